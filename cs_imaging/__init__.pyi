@@ -1,0 +1,9 @@
+from .imaging.measure import measure as measure
+from .imaging.measurements import Measurements as Measurements
+from .imaging.metrics import psnr as psnr
+from .imaging.metrics import ssim as ssim
+from .imaging.reconstruct import reconstruct as reconstruct
+from .io.images import read_image as read_image
+from .io.measurement_file import load_measurements as load_measurements
+from .sparse.factorization import factorize as factorize
+from .sparse.solve import solve as solve

@@ -1,0 +1,33 @@
+"""Measure an image and save the measurements."""
+
+import argparse
+
+from .._checks import Array
+from ..imaging.measure import measure
+from ..imaging.measurements import Measurements
+from ..io.images import read_image
+from . import options
+from .report import print_report, sampling
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("image", metavar="IMAGE", help=options.IMAGE_HELP)
+    parser.add_argument("-o", "--output", required=True, metavar="FILE.npz", help="the measurement file")
+    options.add_sensing(parser)
+    options.add_image_options(parser)
+
+
+def execute(args: argparse.Namespace) -> None:
+    options.check_outputs([(args.output, (".npz",))], [args.image, args.matrix])
+    save_and_report(args, read_and_measure(args)[1])
+
+
+def read_and_measure(args: argparse.Namespace) -> tuple[Array, Measurements]:
+    image = read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
+    return image, measure(image, ratio=args.ratio, **options.picked(args, options.SENSING))
+
+
+def save_and_report(args: argparse.Namespace, taken: Measurements) -> None:
+    taken.save(args.output)
+    facts, lines = sampling(taken)
+    print_report(args, facts, lines | {"wrote": args.output})

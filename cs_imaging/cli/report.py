@@ -1,0 +1,70 @@
+"""What commands tell the user: reports on standard output, and notices on standard error."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from .._checks import size_text
+from ..imaging.measurements import Measurements
+
+
+def print_report(args: argparse.Namespace, facts: dict[str, Any], lines: dict[str, str | None]) -> None:
+    """The facts as JSON if that was asked for, and otherwise the lines that have a text."""
+    if args.json:
+        print(json.dumps(_finite(facts)))
+    else:
+        print("\n".join(f"{label:<10}{text}" for label, text in lines.items() if text))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def written(*paths: str | None) -> str:
+    return ", ".join(filter(None, paths))
+
+
+def sampling(taken: Measurements) -> tuple[dict[str, Any], dict[str, str | None]]:
+    """The facts and the lines that describe a set of measurements."""
+    names = ("shape", "block", "stride", "blocks", "ratio", "measurements_per_block", "measurements_per_pixel")
+    facts = {name: getattr(taken, name) for name in (*names, "uncovered_pixels")}
+    placing = f"stride {taken.stride}" if taken.stride else "listed positions"
+    return facts, {
+        "image": size_text(taken.shape),
+        "blocks": f"{taken.blocks:,} of {taken.block}×{taken.block}, {placing}",
+        "sampling": f"{taken.measurements_per_block} measurements per block (ratio {taken.ratio:.3g}), "
+        f"{taken.measurements_per_pixel:.3g} measurements per pixel",
+        "uncovered": f"{taken.uncovered_pixels:,} pixels, left at 0" if taken.uncovered_pixels else None,
+    }
+
+
+def wants_progress() -> bool:
+    return sys.stderr.isatty()
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say so, once, if Numba has to compile."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        said = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.said:
+                self.said = True
+                print("compiling kernels: this takes some seconds, on the first run only", file=sys.stderr)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

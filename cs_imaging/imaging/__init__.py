@@ -1,0 +1,1 @@
+"""Measuring, reconstructing and scoring images. Arrays in and out."""

@@ -1,0 +1,115 @@
+"""The `blocks` method: solve each block alone over the dictionary ΦΨ, and average where blocks overlap."""
+
+import math
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import Array, peak
+from .._threads import Workers
+from ..sparse.baselines import Baseline
+from ..sparse.factorization import Factorization
+from ..sparse.kernel import new_tile, new_work
+from ..sparse.solve import run_baseline
+from ..sparse.solvers import Solver
+from .dictionaries import dct_matrix
+from .measurements import Measurements
+from .pixels import row_bands
+from .presets import Preset
+from .sensing import sees_mean
+from .tiles import TILE, Synthesis, add_blocks, new_scratch, solve_band
+
+
+def frequency_weights(block: int) -> Array:
+    """The expected size of each DCT coefficient of a photograph, up to a factor.
+
+    It falls with the frequency, and faster along the diagonal: most edges are level or upright.
+    """
+    u, v = np.indices((block, block)).reshape(2, -1)
+    radius = np.maximum(np.hypot(u, v), 1)
+    return radius**-0.3 * np.exp(-2.2 * radius / block) * (1 + np.minimum(u, v) / radius) ** -0.8
+
+
+class BlockDictionary:
+    """ΦΨ with normalised columns, and the maps into and out of the problem that is solved over it."""
+
+    def __init__(self, matrix: Array, block: int, image_prior: bool, unit: float) -> None:
+        dct, gain = dct_matrix(block), peak(matrix)
+        atoms = (dct @ (matrix / gain).reshape(-1, block, block) @ dct.T).reshape(len(matrix), -1)
+        negligible = 1e-7 * np.linalg.norm(atoms)
+        # The least-squares mean is mean_of_y·(y − Ax). The rest is solved on the part of y that the mean cannot explain.
+        mean_of_y, kept = np.zeros(len(matrix)), np.eye(len(matrix))
+        if image_prior and sees_mean(matrix):
+            mean_of_y = atoms[:, 0] / (atoms[:, 0] @ atoms[:, 0])
+            kept = np.linalg.qr(atoms[:, :1], mode="complete")[0][:, 1:].T
+        reduced = kept @ atoms
+        norms = np.linalg.norm(reduced, axis=0)
+        weights = np.divide(1, norms, out=np.zeros_like(norms), where=norms > negligible)
+        if image_prior:
+            # With few rows, a column's norm is mostly chance. The square root keeps chance from outranking frequency.
+            weights *= frequency_weights(block) * np.sqrt(norms)
+        self.gain = gain * unit  # the problem's y is the measurements over this, so x counts in `unit`s
+        self.reduce, self.mean_of_y = kept / self.gain, mean_of_y / self.gain
+        self.factors = Factorization(reduced, weights)
+        self.synthesis = Synthesis(
+            weights.astype(np.float32),
+            (mean_of_y @ atoms * weights).astype(np.float32),
+            dct.T.astype(np.float32, order="C"),
+        )
+
+
+def reconstruct_blocks(
+    taken: Measurements, solver: Solver | Baseline, preset: Preset, noise: float, unit: float, workers: Workers
+) -> Array:
+    """The image as (channel, H, W) on the grid's canvas, in float32 and in `unit`s."""
+    grid = taken._grid
+    dictionary = BlockDictionary(taken.matrix, taken.block, preset.image_prior, unit)
+    epsilon = preset.noise_share * noise / dictionary.gain * math.sqrt(dictionary.factors.rank)
+    recover = _band_solver(dictionary, solver, epsilon, taken.ratio)
+    channels = taken.values.reshape(-1, *taken.values.shape[-2:])
+    canvases = np.zeros((len(channels), *grid.canvas), np.float32)
+
+    def average(rows: slice) -> None:
+        for canvas in canvases:
+            grid.average(canvas, rows)
+
+    with workers.bar("blocks", grid.count) as advance:
+
+        def add_band(blocks: Array) -> None:
+            for values, canvas in zip(channels, canvases, strict=True):
+                recover(values, blocks, grid.corners(blocks), canvas)
+            advance(len(blocks))
+
+        grid.each_band(workers, add_band)
+    workers.each(average, row_bands(*grid.canvas))
+    return canvases
+
+
+def _band_solver(
+    dictionary: BlockDictionary, solver: Solver | Baseline, epsilon: float, ratio: float
+) -> Callable[[Array, Array, Array, Array], None]:
+    """A function of (values, blocks, corners, canvas) that recovers those blocks and adds them to the canvas."""
+    factors, synthesis = dictionary.factors, dictionary.synthesis
+    if not isinstance(solver, Solver):
+
+        def with_baseline(values: Array, blocks: Array, corners: Array, canvas: Array) -> None:
+            y = values[blocks].T
+            with Workers(1) as alone:
+                x, _ = run_baseline(factors, dictionary.reduce @ y, np.full(len(blocks), epsilon), solver, alone)
+            x = x.astype(np.float32)
+            add_blocks(synthesis, x, np.ones(len(blocks)), dictionary.mean_of_y @ y, np.empty_like(x), corners, canvas)
+
+        return with_baseline
+
+    rule = factors.rule("exact", noisy=epsilon > 0)
+    plan, projector = solver.plan(ratio, epsilon > 0, np.float32), factors.projector(rule, np.float32)
+    entry = np.ascontiguousarray(np.vstack([factors.target(rule, dictionary.reduce), dictionary.mean_of_y]))
+    own = threading.local()
+
+    def with_loop(*band: Array) -> None:
+        if not hasattr(own, "memory"):
+            own.memory = new_tile(projector, TILE), new_work(projector), new_scratch(entry, epsilon)
+        solve_band(plan, projector, entry, synthesis, *own.memory, *band)
+
+    return with_loop

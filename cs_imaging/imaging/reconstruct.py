@@ -1,0 +1,53 @@
+"""`reconstruct`: from measurements to an image."""
+
+import math
+from typing import Unpack
+
+import numpy as np
+
+from .._checks import Array, choice, number
+from .._threads import Workers
+from ..sparse.baselines import find_solver
+from ..sparse.solvers import DEFAULT_SOLVER, Tuning
+from .blocks import reconstruct_blocks
+from .measurements import Measurements
+from .presets import METHODS, PRESETS
+
+FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
+
+
+def reconstruct(
+    measurements: Measurements,
+    *,
+    solver: str = DEFAULT_SOLVER,
+    method: str = "blocks",
+    preset: str = "tuned",
+    noise: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    **tuning: Unpack[Tuning],
+) -> Array:
+    """Recover the image, in its own shape and units, as float32 (float64 if the units are too extreme for that).
+
+    method: "blocks" solves each block alone and averages. "joint" and "nonlocal" go on from there to solve for the
+        whole image, which is slower and much more accurate.
+    solver, preset, tuning: how blocks are solved. "paper" is the published procedure. See `solve` for tuning.
+    noise: the noise level to assume, if not the stored one.
+    threads: all usable cores by default. The result does not depend on it.
+    progress: show a bar on standard error during long work.
+    """
+    if not isinstance(measurements, Measurements):
+        raise ValueError(f"measurements must be a Measurements, as from measure(), not {type(measurements).__name__}")
+    setup = PRESETS[choice("preset", preset, PRESETS)]
+    block_solver = find_solver(solver, tuning, setup.solvers)
+    choice("method", method, METHODS)
+    noise = measurements.noise if noise is None else number("noise", noise)
+    # Work near 1, whatever the units. A power of two divides out again without rounding.
+    unit = 2.0 ** math.frexp(measurements._pixel_scale)[1]
+    with Workers(threads, progress) as workers:
+        canvases = reconstruct_blocks(measurements, block_solver, setup, noise or 0.0, unit, workers)
+    if not 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE:
+        canvases = canvases.astype(np.float64)
+    canvases *= unit
+    height, width = measurements.shape[:2]
+    return np.ascontiguousarray(np.moveaxis(canvases[:, :height, :width], 0, -1)).reshape(measurements.shape)

@@ -1,0 +1,1 @@
+"""Image files, array files and the stored formats."""

@@ -1,0 +1,75 @@
+"""Side-by-side pictures. Drawn with Pillow, pixel for pixel, so that they need no extra."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from .._checks import Array
+from .files import FilePath, writing
+
+SMALLEST_PANEL, LARGEST_PANEL = 400, 1024
+MARGIN, LINE = 12, 26
+HEAT = np.array([(0, 0, 0), (70, 20, 110), (190, 55, 85), (250, 145, 20), (255, 255, 190)])
+
+
+class Panel(NamedTuple):
+    title: str  # in ASCII, which is all that Pillow's own font is sure to have
+    pixels: Array
+    black: float
+    white: float
+    heat: bool = False  # false colour, with a scale bar
+
+
+def thinned(image: Array) -> Array:
+    """A view of every k-th pixel, small enough to work on freely."""
+    step = math.ceil(max(image.shape[:2]) / (2 * LARGEST_PANEL))
+    return image[::step, ::step]
+
+
+def image_panel(title: str, image: Array, data_range: float | None) -> Panel:
+    black, white = (0.0, data_range) if data_range else np.percentile(thinned(image), (0.1, 99.9))
+    return Panel(title, image, black, white)
+
+
+def error_panel(reference: Array, estimate: Array) -> Panel:
+    error = np.atleast_3d(np.abs(thinned(reference).astype(np.float64) - thinned(estimate))).mean(axis=2)
+    return Panel("absolute error", error, 0.0, float(np.percentile(error, 99.9)), heat=True)
+
+
+def write_figure(path: FilePath, panels: list[Panel], caption: str) -> None:
+    """A PNG of the panels in a row, each at the size of the first."""
+    font = ImageFont.load_default(16)
+    rows, columns = panels[0].pixels.shape[:2]
+    longest = max(rows, columns)
+    zoom = LARGEST_PANEL / longest if longest > LARGEST_PANEL else math.ceil(SMALLEST_PANEL / longest)
+    width, height = max(1, round(columns * zoom)), max(1, round(rows * zoom))
+    pitch = max(width, *(math.ceil(font.getlength(panel.title)) for panel in panels), 200) + MARGIN
+    total_width = MARGIN + max(pitch * len(panels), math.ceil(font.getlength(caption)) + MARGIN)
+    below = MARGIN + LINE + height + 6
+    caption_top = below + (LINE if any(panel.heat for panel in panels) else 0)
+    sheet = Image.new("RGB", (total_width, caption_top + LINE + 4), "white")
+    draw = ImageDraw.Draw(sheet)
+    resampling = Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.LANCZOS
+    for index, panel in enumerate(panels):
+        left = MARGIN + index * pitch
+        draw.text((left, MARGIN), panel.title, "black", font)
+        sheet.paste(_coloured(panel).resize((width, height), resampling), (left, MARGIN + LINE))
+        if panel.heat:
+            ramp = Panel("", np.linspace(0, 1, 100)[None], 0, 1, heat=True)
+            sheet.paste(_coloured(ramp).resize((100, 14)), (left + 16, below + 3))
+            draw.text((left, below), f"{panel.black:g}", "black", font)
+            draw.text((left + 124, below), f"{panel.white:.3g}", "black", font)
+    draw.text((MARGIN, caption_top), caption, "black", font)
+    with writing(path) as file:
+        sheet.save(file, "PNG")
+
+
+def _coloured(panel: Panel) -> Image.Image:
+    levels = np.clip((thinned(panel.pixels).astype(np.float64) - panel.black) / (panel.white - panel.black or 1), 0, 1)
+    if panel.heat:
+        colours = np.dstack([np.interp(levels, np.linspace(0, 1, len(HEAT)), channel) for channel in HEAT.T])
+    else:
+        colours = 255 * levels
+    return Image.fromarray(np.rint(colours).astype(np.uint8)).convert("RGB")

@@ -1,0 +1,81 @@
+"""NPY and NPZ, read with a look at each header first and never unpickled. Also the frame of our versioned formats."""
+
+import math
+import zipfile
+from collections.abc import Callable
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .._checks import Array
+from ..imaging.limits import check_numbers
+from .files import FilePath, writing
+
+NPY_SIGNATURE = npy.MAGIC_PREFIX
+ZIP_SIGNATURE = b"PK"
+
+
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The shape and dtype. Leaves the file at its start."""
+    read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read(file)
+    file.seek(0)
+    return shape, dtype
+
+
+def read_npy(file: IO[bytes], max_pixels: int) -> Array:
+    shape, dtype = npy_header(file)
+    if dtype.hasobject:
+        raise ValueError("it holds pickled Python objects, which are never loaded")
+    check_numbers("the array", (*shape, math.ceil(dtype.itemsize / 8)), max_pixels)
+    return npy.read_array(file, allow_pickle=False)
+
+
+class Archive:
+    """The arrays of an .npz, each read only when asked for."""
+
+    def __init__(self, file: IO[bytes], max_pixels: int) -> None:
+        if file.read(2) != ZIP_SIGNATURE:
+            raise ValueError("it is not an .npz archive")
+        if not zipfile.is_zipfile(file):
+            raise ValueError("the archive is damaged or cut short")
+        self._zip, self._max_pixels = zipfile.ZipFile(file), max_pixels
+        self.names = [name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")]
+
+    def header(self, name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
+        return self._read(name, npy_header)
+
+    def array(self, name: str) -> Array:
+        return self._read(name, lambda member: read_npy(member, self._max_pixels))
+
+    def scalar(self, name: str, required: bool = False) -> Any:
+        if name not in self.names and not required:
+            return None
+        if self.header(name)[0]:
+            raise ValueError(f"{name} must be a single value")
+        return self.array(name).item()
+
+    def check_format(self, kind: str, newest: int) -> None:
+        found = self.scalar("content")
+        if found != kind:
+            holds = found or ", ".join(self.names) or "nothing"
+            raise ValueError(f"it holds no cs-imaging {kind}, but: {holds}")
+        version = self.scalar("format_version", required=True)
+        if not isinstance(version, int) or version < 1:
+            raise ValueError(f"its format_version, {version!r}, is not valid")
+        if version > newest:
+            raise ValueError(f"it has format version {version}, and this release reads up to {newest}: upgrade")
+
+    def _read(self, name: str, read: Callable[[IO[bytes]], Any]) -> Any:
+        if name not in self.names:
+            raise ValueError(f"it lacks the entry {name}")
+        with self._zip.open(f"{name}.npy") as member:
+            return read(member)
+
+
+def write_archive(path: FilePath, kind: str, version: int, **entries: Any) -> None:
+    """Write a versioned .npz. Entries that are None are left out."""
+    present = {name: value for name, value in entries.items() if value is not None}
+    with writing(path) as file:
+        np.savez(file, content=kind, format_version=version, **present)

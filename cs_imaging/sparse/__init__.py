@@ -1,0 +1,1 @@
+"""Sparse solutions of y = Ax. Knows nothing of images or files."""

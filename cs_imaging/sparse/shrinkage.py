@@ -1,0 +1,99 @@
+"""The shrinkages T(x, τ), as branch-free scalar functions of (x, tau, shape).
+
+Constants are cast to the type of x, because a bare literal would turn float32 arithmetic into float64.
+"""
+
+import math
+from typing import Any
+
+from .._checks import Array
+from .._jit import inline, jit
+from .solvers import Shrinkage
+
+
+@inline
+def exp_minus(t: Any) -> Any:
+    """exp(−t) for t ≥ 0, to 2e-10 plus rounding. Numba does not vectorise `math.exp`; it does this."""
+    real = type(t)
+    u = min(t, real(40)) * real(-1 / 32)
+    tail = real(1 / 6) + u * (real(1 / 24) + u * (real(1 / 120) + u * real(1 / 720)))
+    power = real(1) + u * (real(1) + u * (real(1 / 2) + u * tail))
+    for _ in range(5):  # from exp(−t/32) to exp(−t)
+        power *= power
+    return power
+
+
+@inline
+def hard(x: Any, tau: Any, _: Any) -> Any:
+    return x if abs(x) > tau else type(x)(0)
+
+
+@inline
+def soft(x: Any, tau: Any, _: Any) -> Any:
+    return x - max(-tau, min(x, tau))
+
+
+@inline
+def scad(x: Any, tau: Any, a: Any) -> Any:
+    """Soft up to 2τ, the identity from aτ, and a straight line between."""
+    real = type(x)
+    size = abs(x)
+    line = size * ((a - real(1)) / (a - real(2))) - a * tau / (a - real(2))
+    return math.copysign(min(size, max(max(real(0), size - tau), line)), x)
+
+
+@inline
+def gaussian(x: Any, tau: Any, mu: Any) -> Any:
+    """x·(1 − μ·exp(−x²/τ²))"""
+    return x - mu * x * exp_minus(x * x * (type(x)(1) / (tau * tau)))
+
+
+@inline
+def sl0(x: Any, tau: Any, mu: Any) -> Any:
+    """x·(1 − μ·exp(−x²/2τ²))"""
+    return gaussian(x, tau * type(x)(math.sqrt(2)), mu)
+
+
+@inline
+def smooth_l1(x: Any, tau: Any, _: Any) -> Any:
+    """x − (τ/2)·f′(x), where f = x²/√(x² + τ²)"""
+    squared = x * x + tau * tau
+    return x - type(x)(0.5) * tau * x * (squared + tau * tau) / (squared * math.sqrt(squared))
+
+
+@inline
+def laplacian(x: Any, tau: Any, _: Any) -> Any:
+    """x·(1 − exp(−|x|/τ))"""
+    return x - x * exp_minus(abs(x) / tau)
+
+
+@inline
+def _sweep(function: Any, x: Array, previous: Array, z: Array, settings: tuple[Any, ...]) -> None:
+    momentum, mu_z, tau, shape = settings
+    inertia = type(mu_z)(1) - mu_z
+    for i in range(len(x)):
+        ahead = x[i] + momentum * (x[i] - previous[i])
+        z[i] = function(mu_z * ahead + inertia * z[i], mu_z * tau, shape)
+        previous[i] = x[i]
+
+
+@jit
+def shrink(kind: int, x: Array, previous: Array, z: Array, settings: tuple[Any, ...]) -> None:
+    """One pass over flat arrays: z = T(x + w·(x − previous)), relaxed by μz, and then previous = x.
+
+    `settings` is (w, μz, τ, shape), in the arrays' own type.
+    """
+    if kind == Shrinkage.HARD:
+        _sweep(hard, x, previous, z, settings)
+    elif kind == Shrinkage.SOFT:
+        _sweep(soft, x, previous, z, settings)
+    elif kind == Shrinkage.SCAD:
+        _sweep(scad, x, previous, z, settings)
+    elif kind == Shrinkage.GAUSSIAN:
+        _sweep(gaussian, x, previous, z, settings)
+    elif kind == Shrinkage.SL0:
+        _sweep(sl0, x, previous, z, settings)
+    elif kind == Shrinkage.SMOOTH_L1:
+        _sweep(smooth_l1, x, previous, z, settings)
+    elif kind == Shrinkage.LAPLACIAN:
+        _sweep(laplacian, x, previous, z, settings)

@@ -1,0 +1,1 @@
+"""Benchmarks and experiments: their runner, tables and plots."""
