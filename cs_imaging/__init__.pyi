@@ -7,3 +7,6 @@ from .io.images import read_image as read_image
 from .io.measurement_file import load_measurements as load_measurements
 from .sparse.factorization import factorize as factorize
 from .sparse.solve import solve as solve
+from .imaging.dictionaries import dct_dictionary as dct_dictionary
+from .sparse.coding import sparse_code as sparse_code
+from .io.codes_file import load_codes as load_codes

@@ -27,6 +27,18 @@ def slices(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def per_thread(make: Callable[[], Item]) -> Callable[[], Item]:
+    """A function that gives each thread its own result of `make`, such as scratch memory."""
+    own = threading.local()
+
+    def get() -> Item:
+        if not hasattr(own, "item"):
+            own.item = make()
+        return own.item
+
+    return get
+
+
 @functools.cache
 def _controller() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (Numba calls SciPy's BLAS, which must be loaded to be found)

@@ -12,13 +12,14 @@ from concurrent.futures import Future, wait
 from typing import Any, NoReturn
 
 from ..io.files import abandon_writes
-from . import import_, measure, reconstruct, run
+from . import approximate, import_, measure, reconstruct, run
 
 COMMANDS = {
     "run": run,
     "measure": measure,
     "import": import_,
     "reconstruct": reconstruct,
+    "approximate": approximate,
 }
 BAD_INPUT = 2
 

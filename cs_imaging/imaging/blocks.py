@@ -1,13 +1,12 @@
 """The `blocks` method: solve each block alone over the dictionary ΦΨ, and average where blocks overlap."""
 
 import math
-import threading
 from collections.abc import Callable
 
 import numpy as np
 
 from .._checks import Array, peak
-from .._threads import Workers
+from .._threads import Workers, per_thread
 from ..sparse.baselines import Baseline
 from ..sparse.factorization import Factorization
 from ..sparse.kernel import new_tile, new_work
@@ -105,11 +104,5 @@ def _band_solver(
     rule = factors.rule("exact", noisy=epsilon > 0)
     plan, projector = solver.plan(ratio, epsilon > 0, np.float32), factors.projector(rule, np.float32)
     entry = np.ascontiguousarray(np.vstack([factors.target(rule, dictionary.reduce), dictionary.mean_of_y]))
-    own = threading.local()
-
-    def with_loop(*band: Array) -> None:
-        if not hasattr(own, "memory"):
-            own.memory = new_tile(projector, TILE), new_work(projector), new_scratch(entry, epsilon)
-        solve_band(plan, projector, entry, synthesis, *own.memory, *band)
-
-    return with_loop
+    memory = per_thread(lambda: (new_tile(projector, TILE), new_work(projector), new_scratch(entry, epsilon)))
+    return lambda *band: solve_band(plan, projector, entry, synthesis, *memory(), *band)

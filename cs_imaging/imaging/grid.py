@@ -96,16 +96,24 @@ class Grid:
         """These blocks of one channel, each as a row of pixels."""
         tops, lefts = self.positions[blocks].T
         first, end = tops.min(), tops.max() + self.block
-        strip = np.zeros((end - first, self.canvas[1]), plane.dtype)
-        inside = plane[first:end]
-        strip[: len(inside), : self.frame[1]] = inside
+        strip = plane[first:end]
+        if self.canvas != self.frame:
+            strip = np.pad(strip, ((0, end - first - len(strip)), (0, self.canvas[1] - self.frame[1])))
         return sliding_window_view(strip, (self.block, self.block))[tops - first, lefts].reshape(len(blocks), -1)
+
+    def paste(self, patches: Array, blocks: slice, canvas: Array) -> None:
+        """Add rows of pixels to the canvas, at these blocks of a regular grid. The reverse of `cut`."""
+        tops, lefts = self.positions[blocks].T
+        pixels = np.broadcast_to(patches, (len(tops), self.block**2)).T
+        for (row, column), values in zip(np.ndindex(self.block, self.block), pixels, strict=True):
+            canvas[tops + row, lefts + column] += values
 
     def average(self, canvas: Array, rows: slice) -> None:
         """Turn these rows of a sum of blocks into their mean, in place. Uncovered pixels stay 0."""
         if self.stride:
-            canvas[rows] *= self._shares[0][rows, None]
-            canvas[rows] *= self._shares[1]
+            down, across = (shares.astype(canvas.dtype) for shares in self._shares)
+            canvas[rows] *= down[rows, None]
+            canvas[rows] *= across
         else:
             canvas[rows] /= np.maximum(self.coverage[rows], 1)
 
@@ -113,7 +121,7 @@ class Grid:
     def _shares(self) -> list[Array]:
         """On a regular grid, 1 over the number of blocks on each row, and on each column."""
         covered = (np.add.outer(starts, np.arange(self.block)).ravel() for starts in self._starts)
-        return [1 / np.bincount(indices).astype(np.float32) for indices in covered]
+        return [1 / np.bincount(indices) for indices in covered]
 
     @cached_property
     def coverage(self) -> Array:

@@ -10,7 +10,7 @@ from .._checks import Array, integer, number
 from .._threads import serial_blas
 from .grid import Grid
 from .limits import MAX_PIXELS, check_numbers, check_pixels
-from .measurements import DEPTHS, Measurements
+from .measurements import Measurements, depth_of
 from .pixels import checked_image, known_range, planes
 from .sensing import DEFAULT_BLOCK, DEFAULT_RATIO, MATRICES, checked_sensing_matrix, draw_matrix, rows_for
 
@@ -67,7 +67,7 @@ def measure(
         layout="blocks-by-m",
         noise=noise,
         data_range=white,
-        depth=pixels.dtype.name if pixels.dtype.name in DEPTHS else "float",
+        depth=depth_of(pixels),
         max_pixels=max_pixels,
     )
 

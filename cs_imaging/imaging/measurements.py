@@ -136,6 +136,10 @@ def checked_shape(shape: Any, max_pixels: int) -> tuple[int, ...]:
     return sizes
 
 
+def depth_of(image: Array) -> str:
+    return image.dtype.name if image.dtype.name in DEPTHS else "float"
+
+
 def _depth_for(data_range: float | None) -> str:
     if data_range == 255:
         return "uint8"

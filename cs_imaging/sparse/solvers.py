@@ -164,4 +164,6 @@ SOLVERS = {
     "limaps": Solver(Shrinkage.LAPLACIAN, start=1000.0, decay=1 / 1.01, steps=1, tolerance=1e-14),
 }
 DEFAULT_SOLVER = "ipp-scad"
+CODING_SOLVERS = (*SOLVERS, "greedy")
+DEFAULT_CODING_SOLVER = "ipp-scad"
 PROJECTIONS = ("exact", "admm", "eftekhari")

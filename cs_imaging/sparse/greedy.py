@@ -1,0 +1,195 @@
+"""Forward selection: add atoms one at a time, keeping the least-squares fit. Serves patch coding, OMP and GOMP.
+
+With the chosen atoms factored as QR, `Fit.rows` holds QᵀD. A new row of it comes from the Gram matrix in one pass,
+and gives every atom's correlation with the residual and its length outside the chosen span.
+"""
+
+import math
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import inline, jit
+from .products import aligned_zeros
+
+MAX_ATOMS = 16_384  # their Gram matrix takes 2 GB
+DEPENDENT = 1e-10  # an atom with less than this share of its energy outside the chosen span adds only rounding error
+ROUNDING = 1e-14  # of energies, for a signal of norm 1
+RESTARTS = 4
+
+
+class Pick(IntEnum):
+    LEAST_ERROR = auto()  # orthogonal least squares
+    CORRELATION = auto()  # orthogonal matching pursuit
+    RANKED = auto()  # by `Fit.scores`, as the caller left them
+
+
+class Atoms(NamedTuple):
+    vectors: Array  # (n, m): an atom in each row, none longer than 1
+    gram: Array
+    energies: Array
+
+
+class Fit(NamedTuple):
+    """A signal of norm 1 and its least-squares fit. The number of atoms chosen is passed beside it."""
+
+    support: Array
+    weights: Array  # the coefficients of the chosen atoms
+    residual: Array
+    rows: Array
+    along: Array  # Qᵀy
+    correlations: Array
+    outside: Array  # each atom's energy outside the chosen span
+    scores: Array
+    picks: Array
+
+
+def new_atoms(matrix: Array) -> Atoms:
+    if matrix.shape[1] > MAX_ATOMS:
+        raise ValueError(f"greedy selection is limited to {MAX_ATOMS:,} atoms, got {matrix.shape[1]:,}")
+    vectors = np.ascontiguousarray(matrix.T)
+    gram = np.matmul(vectors, vectors.T, out=aligned_zeros((len(vectors),) * 2, np.float64))
+    return Atoms(vectors, gram, gram.diagonal().copy())
+
+
+def new_fit(atoms: Atoms) -> Fit:
+    n, m = atoms.vectors.shape
+    most = min(m, n)
+    correlations, outside, scores = aligned_zeros((3, n), np.float64)
+    support, picks = np.zeros((2, most), np.int64)
+    weights, along = np.zeros((2, most))
+    rows = aligned_zeros((most, n), np.float64)
+    return Fit(support, weights, np.zeros(m), rows, along, correlations, outside, scores, picks)
+
+
+@jit
+def select(atoms: Atoms, fit: Fit, y: Array, correlations: Array, limit: float, pick: int, per_step: int) -> int:
+    """Add atoms until the squared error is within `limit` or none helps, and return their number.
+
+    `correlations` is Dᵀy. `per_step` atoms are picked from each residual.
+    """
+    for j in range(len(correlations)):
+        fit.correlations[j], fit.outside[j] = correlations[j], atoms.energies[j]
+    count, error = 0, 1.0
+    for _ in range(RESTARTS):
+        noise = ROUNDING * error  # the running error is a difference, and is good only to this
+        while error > max(limit, noise) and count < len(fit.support):
+            picked = _pick(atoms, fit, pick, min(per_step, len(fit.support) - count), noise * ROUNDING)
+            if not picked:
+                break
+            for j in fit.picks[:picked]:
+                if fit.outside[j] > DEPENDENT * atoms.energies[j]:
+                    error -= _add(atoms, fit, count, j)
+                    count += 1
+        _back_substitute(fit, count)
+        error = true_error(atoms, y, fit.support[:count], fit.weights, fit.residual)
+        if error <= max(limit, ROUNDING * ROUNDING):
+            break
+        error = _restart(atoms, fit, y, count)
+    return count
+
+
+@jit
+def true_error(atoms: Atoms, y: Array, support: Array, weights: Array, residual: Array) -> float:
+    """‖y − Dx‖², from the atoms themselves. Leaves y − Dx in `residual`."""
+    for i in range(len(y)):
+        residual[i] = y[i]
+    for k in range(len(support)):
+        subtract(residual, weights[k], atoms.vectors[support[k]])
+    return dot(residual, residual)
+
+
+@inline
+def subtract(total: Array, weight: float, vector: Array) -> None:
+    for i in range(len(total)):
+        total[i] -= weight * vector[i]
+
+
+@inline
+def dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@jit
+def best_index(scores: Array) -> int:
+    """The index of the largest of these non-negative scores, or of one within 1e-11 of it."""
+    # Such floats sort as their bits do. With the index in the low bits, one vectorised maximum finds both.
+    bits, best = scores.view(np.int64), 0
+    for j in range(len(bits)):
+        best = max(best, bits[j] & -MAX_ATOMS | j)
+    return best & (MAX_ATOMS - 1)
+
+
+@inline
+def _pick(atoms: Atoms, fit: Fit, pick: int, wanted: int, floor: float) -> int:
+    """Put the best atoms in `fit.picks`, and return how many of them score above the floor."""
+    scores, correlations, outside, energies = fit.scores, fit.correlations, fit.outside, atoms.energies
+    if pick == Pick.LEAST_ERROR:
+        for j in range(len(scores)):
+            gain = np.float32(correlations[j] * correlations[j]) / np.float32(max(outside[j], 1e-30))  # divides faster
+            scores[j] = gain if outside[j] > DEPENDENT * energies[j] else 0.0
+    else:
+        for j in range(len(scores)):
+            score = scores[j] if pick == Pick.RANKED else correlations[j] * correlations[j]
+            scores[j] = score if outside[j] > DEPENDENT * energies[j] else 0.0
+    for k in range(wanted):
+        j = fit.picks[k] = best_index(scores)
+        if scores[j] <= floor:
+            return k
+        scores[j] = 0
+    return wanted
+
+
+@jit
+def _add(atoms: Atoms, fit: Fit, count: int, atom: int) -> float:
+    """Add an atom, and return the fall in the squared error."""
+    rows, row, gram = fit.rows, fit.rows[count], atoms.gram[atom]
+    correlations, outside = fit.correlations, fit.outside
+    # Several rows at a time, to load and store `row` less often. The first pass takes the odd ones out.
+    odd = count % 4
+    a, b, c = rows[0] if odd > 0 else gram, rows[1] if odd > 1 else gram, rows[2] if odd > 2 else gram
+    wa, wb, wc = a[atom] * (odd > 0), b[atom] * (odd > 1), c[atom] * (odd > 2)
+    for j in range(len(row)):
+        row[j] = gram[j] - (wa * a[j] + wb * b[j] + wc * c[j])
+    for k in range(odd, count, 4):
+        a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        wa, wb, wc, wd = a[atom], b[atom], c[atom], d[atom]
+        for j in range(len(row)):
+            row[j] -= wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
+    inverse_length = 1 / math.sqrt(outside[atom])
+    along = correlations[atom] * inverse_length
+    for j in range(len(row)):
+        entry = row[j] * inverse_length
+        row[j] = entry
+        correlations[j] -= along * entry
+        outside[j] -= entry * entry
+    row[atom], outside[atom] = 1 / inverse_length, 0.0
+    fit.support[count], fit.along[count] = atom, along
+    return along * along
+
+
+@jit
+def _back_substitute(fit: Fit, count: int) -> None:
+    for k in range(count - 1, -1, -1):
+        row, total = fit.rows[k], fit.along[k]
+        for later in range(k + 1, count):
+            total -= row[fit.support[later]] * fit.weights[later]
+        fit.weights[k] = total / row[fit.support[k]]
+
+
+@jit
+def _restart(atoms: Atoms, fit: Fit, y: Array, count: int) -> float:
+    """Clear the rounding error that has built up, by fitting the true residual. Returns the squared error."""
+    for j in range(len(fit.correlations)):
+        fit.correlations[j] = dot(atoms.vectors[j], fit.residual)
+    for k in range(count):
+        along = fit.correlations[fit.support[k]] / fit.rows[k, fit.support[k]]
+        subtract(fit.correlations, along, fit.rows[k])
+        fit.along[k] += along
+    _back_substitute(fit, count)
+    return true_error(atoms, y, fit.support[:count], fit.weights, fit.residual)
