@@ -10,3 +10,5 @@ from .sparse.solve import solve as solve
 from .imaging.dictionaries import dct_dictionary as dct_dictionary
 from .sparse.coding import sparse_code as sparse_code
 from .io.codes_file import load_codes as load_codes
+from .studies.benchmark import benchmark as benchmark
+from .studies.experiments.experiment import experiment as experiment

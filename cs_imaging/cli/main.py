@@ -12,7 +12,8 @@ from concurrent.futures import Future, wait
 from typing import Any, NoReturn
 
 from ..io.files import abandon_writes
-from . import approximate, import_, measure, reconstruct, run
+from .report import BAD_INPUT
+from . import approximate, benchmark, experiment, import_, measure, reconstruct, run
 
 COMMANDS = {
     "run": run,
@@ -20,8 +21,9 @@ COMMANDS = {
     "import": import_,
     "reconstruct": reconstruct,
     "approximate": approximate,
+    "benchmark": benchmark,
+    "experiment": experiment,
 }
-BAD_INPUT = 2
 
 
 class _Parser(argparse.ArgumentParser):

@@ -19,6 +19,7 @@ IMAGE_HELP = "an image file, or sample:NAME (sample:camera, sample:astronaut, ..
 ARRAY_HELP = "NPY, NPZ, MAT or text; FILE:NAME picks one of several arrays"
 SOLVER_HELP = ", ".join(SOLVER_NAMES)
 SENSING = ("block", "stride", "edge", "matrix", "noise", "seed", "data_range", "max_pixels")
+STUDY = ("out", "workers", "scheduler", "plots")
 TUNING = {
     "momentum": (float, "w, in [0, 1)"),
     "scad_a": (float, "SCAD's a, above 2"),
@@ -96,6 +97,14 @@ def add_recovery(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--solver", default=DEFAULT_SOLVER, metavar="NAME", help=text)
     add_threads(group)
     add_preset(parser)
+
+
+def add_study(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("running")
+    group.add_argument("--out", required=True, metavar="DIR", help="the folder; the same command resumes it")
+    group.add_argument("--workers", type=int, metavar="N", help="run on N local processes")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    group.add_argument("--no-plots", dest="plots", action="store_false", help="write only the tables")
 
 
 def check_outputs(outputs: list[tuple[str | None, tuple[str, ...]]], inputs: list[str | None]) -> None:

@@ -43,14 +43,15 @@ def execute(args: argparse.Namespace) -> None:
 
 
 def reconstruct_and_report(args: argparse.Namespace, taken: Measurements, reference: Array | None) -> None:
-    from ..studies.timing import timed_reconstruction
+    from ..imaging.reconstruct import reconstruct
+    from ..studies.timing import timed
 
     white = taken.data_range if args.data_range is None else args.data_range
     if reference is not None:
         white = required_range(reference, white)
     settings = options.picked(args, ("solver", "method", "preset", "noise", "threads", *options.TUNING))
     with compile_notice():
-        image, seconds = timed_reconstruction(taken, progress=wants_progress(), **settings)
+        image, seconds = timed(lambda: reconstruct(taken, progress=wants_progress(), **settings))
     if args.output:
         write_image(args.output, image, taken.depth, white)
 

@@ -11,6 +11,8 @@ from typing import Any
 from .._checks import size_text
 from ..imaging.measurements import Measurements
 
+BAD_INPUT = 2  # the exit status
+
 
 def print_report(args: argparse.Namespace, facts: dict[str, Any], lines: dict[str, str | None]) -> None:
     """The facts as JSON if that was asked for, and otherwise the lines that have a text."""
@@ -18,6 +20,13 @@ def print_report(args: argparse.Namespace, facts: dict[str, Any], lines: dict[st
         print(json.dumps(_finite(facts)))
     else:
         print("\n".join(f"{label:<10}{text}" for label, text in lines.items() if text))
+
+
+def print_study(args: argparse.Namespace, study: Any) -> None:
+    if args.json:
+        print_report(args, {"out": args.out, "rows": study.rows, "failed": study.failed}, {})
+    else:
+        print(f"{study.summary}\n\nwrote {args.out}")
 
 
 def _finite(value: Any) -> Any:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, integer, number
 from .._threads import serial_blas
 from .grid import Grid
-from .limits import MAX_PIXELS, check_numbers, check_pixels
+from .limits import MAX_BLOCK, MAX_PIXELS, check_numbers, check_pixels
 from .measurements import Measurements, depth_of
 from .pixels import checked_image, known_range, planes
 from .sensing import DEFAULT_BLOCK, DEFAULT_RATIO, MATRICES, checked_sensing_matrix, draw_matrix, rows_for
@@ -88,7 +88,7 @@ def resolve_matrix(matrix: MatrixSource) -> str | Array:
 def matrix_size(matrix: str | Array, ratio: float | None, block: int | None) -> tuple[int, int]:
     """The measurements per block and the block size. A caller's matrix fixes both, and the options must agree."""
     if isinstance(matrix, str):
-        block = DEFAULT_BLOCK if block is None else integer("block", block, 2)
+        block = DEFAULT_BLOCK if block is None else integer("block", block, 2, MAX_BLOCK)
         return rows_for(DEFAULT_RATIO if ratio is None else ratio, block), block
     m, own_block = len(matrix), checked_sensing_matrix(matrix)[1]
     if block not in (None, own_block):

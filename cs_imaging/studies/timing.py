@@ -6,31 +6,33 @@ from typing import Any, TypeVar
 
 from numba.core import event
 
-from .._checks import Array
-from ..imaging.measurements import Measurements
-from ..imaging.reconstruct import reconstruct
-
 Result = TypeVar("Result")
 
 
 def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     """The result, and the seconds it took less those that Numba spent compiling or loading its cache."""
+    result, seconds, lock = _watched(work)
+    return result, seconds - lock.seconds
+
+
+def timed_warm(work: Callable[[], Result]) -> tuple[Result, float]:
+    """As `timed`, but work that met the compiler is done again, so that first calls leave no trace in the time."""
+    result, seconds, lock = _watched(work)
+    return _watched(work)[:2] if lock.seconds else (result, seconds)
+
+
+def _watched(work: Callable[[], Result]) -> tuple[Result, float, "_LockTimer"]:
     lock = _LockTimer()
     with event.install_listener("numba:compiler_lock", lock):
         begin = time.perf_counter()
-        result = work()
-        return result, time.perf_counter() - begin - lock.seconds
-
-
-def timed_reconstruction(taken: Measurements, **settings: Any) -> tuple[Array, float]:
-    return timed(lambda: reconstruct(taken, **settings))
+        return work(), time.perf_counter() - begin, lock
 
 
 class _LockTimer(event.Listener):
     """The time during which any thread holds or awaits the compiler's lock."""
 
     def __init__(self) -> None:
-        self.seconds, self._depth, self._since = 0.0, 0, 0.0
+        self.seconds, self._depth, self._since = 0.0, 0, time.perf_counter()
 
     def on_start(self, _: Any) -> None:
         if not self._depth:
@@ -38,6 +40,6 @@ class _LockTimer(event.Listener):
         self._depth += 1
 
     def on_end(self, _: Any) -> None:
-        self._depth -= 1
+        self._depth = max(0, self._depth - 1)  # another thread may have held the lock before we listened
         if not self._depth:
             self.seconds += time.perf_counter() - self._since

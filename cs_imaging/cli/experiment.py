@@ -1,0 +1,48 @@
+"""Repeat an experiment of the papers, in a folder that resumes.
+
+The default size takes about a minute on two cores.
+"""
+
+import argparse
+
+from ..studies.protocol import EXPERIMENTS
+from . import options
+from .report import compile_notice, print_study, wants_progress
+
+SIZES = {
+    "n": (int, None, "the length of the signal"),
+    "m": (int, None, "the number of measurements (all but phase)"),
+    "nonzeros": (int, "+", "non-zeros in the signal (recovery, convergence, matrices)"),
+    "noise": (float, "+", "standard deviations of the noise (all but phase)"),
+    "deltas": (float, "+", "values of δ = m/n (phase)"),
+    "signals": (str, "+", "sign for ±1 non-zeros, normal, or both (phase)"),
+    "families": (str, "+", "sparse, mean, conditioned, rank, rows (matrices)"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    shows = "; ".join(f"{name}: {text}" for name, text in EXPERIMENTS.items())
+    add("name", choices=EXPERIMENTS, metavar="NAME", help=shows.replace("%", "%%"))
+    add("--full", action="store_true", help="the paper's size, which takes hours")
+    add(
+        "--solvers",
+        nargs="+",
+        metavar="S",
+        help=f"{options.SOLVER_HELP}; or MODULE:FUNCTION, your own f(A, y, epsilon)",
+    )
+    add("--trials", type=int, metavar="N", help="for each point; in phase, for each δ")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    for name, (kind, count, text) in SIZES.items():
+        add(f"--{name}", type=kind, nargs=count, metavar="X", help=text)
+    text = "try every ρ in steps of 0.02, with --trials at each, and do not search (phase)"
+    add("--grid", action="store_const", const=True, help=text)
+    options.add_study(parser)
+
+
+def execute(args: argparse.Namespace) -> None:
+    from ..studies.experiments.experiment import experiment
+
+    names = ("full", "solvers", "trials", "seed", "grid", *SIZES, *options.STUDY)
+    with compile_notice():
+        print_study(args, experiment(args.name, progress=wants_progress(), **options.picked(args, names)))

@@ -1,0 +1,85 @@
+"""The images of a benchmark: finding them, and naming each so that it is never confused with another."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from .._checks import Array
+from ..io.files import FilePath
+from ..io.images import SAMPLE_PREFIX, looks_like_image
+
+IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".webp", ".gif", ".pgm", ".ppm", ".pbm", ".npy")
+
+
+def find_images(paths: Iterable[FilePath], out: Path) -> list[str]:
+    """Files, `sample:` names and the images directly inside folders, each once."""
+    found: dict[str, str] = {}
+    for given in map(os.fspath, paths):
+        if given.startswith(SAMPLE_PREFIX):
+            found[given] = given
+            continue
+        path = Path(given)
+        if not path.exists():
+            raise ValueError(f"{given}: no such file or folder")
+        if out.resolve() == path.resolve():
+            raise ValueError(f"{given} is an input, so it cannot also be the output folder")
+        for file in _images_in(path) if path.is_dir() else [path]:
+            found.setdefault(str(file.resolve()), str(file.parent.resolve() / file.name))
+    if not found:
+        raise ValueError("found no images to run on")
+    return list(found.values())
+
+
+def _images_in(folder: Path) -> list[Path]:
+    def is_image(entry: Path) -> bool:
+        if not entry.is_file() or entry.name.startswith("."):
+            return False
+        return entry.suffix.lower() in IMAGE_SUFFIXES or (os.access(entry, os.R_OK) and looks_like_image(entry))
+
+    entries = {entry: is_image(entry) for entry in sorted(folder.iterdir())}
+    if stray := [entry.name for entry, kept in entries.items() if not kept]:
+        warnings.warn(f"skipped what is not an image in {folder}: {', '.join(stray)}", stacklevel=4)
+    return [entry for entry, kept in entries.items() if kept]
+
+
+def digest(array: Array) -> str:
+    """Identifies pixels or a matrix, however they were stored."""
+    hashed = hashlib.sha256(f"{array.dtype.name}{array.shape}".encode())
+    hashed.update(np.ascontiguousarray(array).data)
+    return hashed.hexdigest()[:16]
+
+
+def name_images(digests: dict[str, str], recorded: dict[str, str]) -> dict[str, str]:
+    """A name for each path: its file name, with as many parent folders as it takes to tell it from the rest.
+
+    An image that the folder has `recorded` keeps its name there, even if it has moved. A changed one is refused.
+    """
+    endings = {path: _endings(path) for path in digests}
+    names: dict[str, str] = {}
+    for moved in (False, True):
+        for path in [path for path in digests if path not in names]:
+            same_file_name = [name for name in recorded if name.rpartition("/")[2] == endings[path][0]]
+            for name in same_file_name if moved else endings[path]:
+                if recorded.get(name) == digests[path] and name not in names.values():
+                    names[path] = name
+                    break
+    for path in [path for path in digests if path not in names]:
+        if changed := [name for name in endings[path] if name in recorded and name not in names.values()]:
+            raise ValueError(
+                f"{path} conflicts with the folder's {changed[0]}, whose pixels differ: use another folder"
+            )
+        taken = {name for other in digests if other != path for name in endings[other]} | recorded.keys()
+        names[path] = next(
+            (name for name in endings[path] if name not in taken), f"{endings[path][-1]} {digests[path]}"
+        )
+    return names
+
+
+def _endings(path: str) -> list[str]:
+    """c.png, b/c.png, a/b/c.png. Unprintable characters are spelt out, so that a name is one line of valid text."""
+    parts = ["".join(c if c.isprintable() else ascii(c)[1:-1] for c in part) for part in Path(path).parts]
+    return ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]

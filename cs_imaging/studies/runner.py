@@ -1,0 +1,129 @@
+"""One runner over the `concurrent.futures` interface: in this process, on local workers, or on a Dask cluster."""
+
+import itertools
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
+from importlib.metadata import version
+from typing import Any, Self, TypeVar
+
+from .._checks import integer, require
+from .._threads import usable_cores
+
+Task = TypeVar("Task")
+
+CONNECT_SECONDS = 4
+WAIT_FOR_WORKERS_SECONDS = 60
+TASKS_PER_SLOT = 2  # one running and one waiting, so that no worker idles and few images are in memory
+
+
+class Runner:
+    """Runs `function(task, threads)`, where `threads` is the task's share of the cores.
+
+    In this process, tasks run one at a time on all cores, or side by side on one each if they are `single_threaded`.
+    """
+
+    def __init__(self, workers: int | None, scheduler: str | None, single_threaded: bool = False) -> None:
+        if workers is not None and scheduler is not None:
+            raise ValueError("give workers or a scheduler, not both")
+        cores = usable_cores()
+        if workers is not None and integer("workers", workers) > cores:
+            warnings.warn(f"starting {cores} workers, not {workers}: one for each usable core", stacklevel=3)
+        self._address, self._use_processes = scheduler, workers is not None
+        self._slots = min(workers, cores) if workers else cores if single_threaded else 1
+        self._threads = 1 if scheduler else cores // self._slots
+        self._client: Any = None
+        self.description = "Dask cluster" if scheduler else f"{self._slots} workers" if workers else "in-process"
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._executor = self._start(stack)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def results(self, function: Callable[[Task, int], Any], tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
+        """Each task with its result, as they finish. Tasks are drawn only as there is room for them."""
+        waiting = iter(tasks)
+        flying: dict[Future[Any], Task] = {}
+        while True:
+            for task in itertools.islice(waiting, max(0, TASKS_PER_SLOT * self._slots - len(flying))):
+                flying[self._executor.submit(function, task, self._threads)] = task
+            if not flying:
+                return
+            finished = wait(flying, timeout=1, return_when=FIRST_COMPLETED).done
+            for future in finished:
+                yield flying.pop(future), self._result(future)
+            if self._client and time.monotonic() - self._counted > 1:
+                self._count_cluster_slots()
+
+    def _start(self, stack: ExitStack) -> Executor:
+        if self._address is not None:
+            self._client = stack.enter_context(_connect(self._address))
+            self._count_cluster_slots()
+            _check_cluster(self._client)
+            return self._client.get_executor(pure=False)
+        executor: Executor
+        if self._use_processes:
+            executor = ProcessPoolExecutor(self._slots, multiprocessing.get_context("spawn"), _follow_parent)
+        else:
+            executor = ThreadPoolExecutor(self._slots)
+        stack.push(lambda failure, *_: executor.shutdown(wait=failure is None, cancel_futures=True))
+        return executor
+
+    def _count_cluster_slots(self) -> None:
+        """Follow the cluster as it grows and shrinks, and do not wait for ever on an empty or a lost one."""
+        deadline = time.monotonic() + WAIT_FOR_WORKERS_SECONDS
+        for attempt in itertools.count():
+            if self._client.status != "running":
+                raise ValueError(f"lost the Dask scheduler at {self._address}: run the same command to resume")
+            if slots := sum(self._client.nthreads().values()):
+                self._slots, self._counted = slots, time.monotonic()
+                return
+            if time.monotonic() > deadline:
+                raise ValueError(f"the Dask cluster has no workers: start some with dask worker {self._address}")
+            if attempt == 10:
+                warnings.warn(f"waiting for workers to join {self._address}", stacklevel=2)
+            time.sleep(0.2)
+
+    def _result(self, future: Future[Any]) -> Any:
+        lost = future.cancelled() or isinstance(future.exception(), BrokenProcessPool)
+        if lost or type(future.exception()).__name__ in ("KilledWorker", "FutureCancelledError"):
+            raise ValueError("the workers were lost, or ran out of memory: run the same command to resume")
+        return future.result()
+
+
+def _connect(address: str) -> Any:
+    distributed = require("distributed", "cluster", "a Dask scheduler")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for what we then report
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {address}: is `dask scheduler` running there?") from error
+
+
+def _check_cluster(client: Any) -> None:
+    for worker, found in client.run(version, "cs-imaging", on_error="return").items():
+        if found != version("cs-imaging"):
+            raise ValueError(f"the Dask worker {worker} needs cs-imaging {version('cs-imaging')}, but has: {found}")
+
+
+def _follow_parent() -> None:
+    """In a local worker: leave Ctrl-C to the parent, and exit when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, args=(multiprocessing.parent_process(),), daemon=True).start()

@@ -1,0 +1,43 @@
+"""What a benchmark and an experiment share: filling a folder from a runner, and what they return."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from tqdm import tqdm
+
+from .folder import Folder, Row
+from .runner import Runner
+
+
+@dataclass(frozen=True)
+class Study:
+    """What `benchmark` and `experiment` return."""
+
+    rows: list[Row]  # all of results.csv
+    summary: str  # the tables, as plain text
+    failed: dict[str, str] = field(default_factory=dict)  # the images that could not be run, and why
+
+
+def fill(
+    folder: Folder,
+    runner: Runner,
+    function: Callable[[Any, int], list[Row]],
+    tasks: Iterable[Any],
+    count: int,
+    progress: bool,
+) -> None:
+    """Run `count` tasks, and add each one's rows to the folder as soon as it is done."""
+    folder.begin(runner.description)
+    results = runner.results(function, tasks)
+    for _, rows in tqdm(results, total=count, disable=not progress, leave=False, unit="task", smoothing=0):
+        folder.add(rows)
+
+
+def listed(name: str, values: Any) -> list[Any]:
+    """One value or several, as a list with no repeats."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    items = list(dict.fromkeys(values)) if several else [values]
+    if not items:
+        raise ValueError(f"{name} is empty")
+    return items
