@@ -43,7 +43,14 @@ def per_thread(make: Callable[[], Item]) -> Callable[[], Item]:
 def _controller() -> ThreadpoolController:
     import scipy.linalg  # noqa: F401  (Numba calls SciPy's BLAS, which must be loaded to be found)
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _set_blas_threads(limits: Any) -> None:
+    _controller().limit(limits=limits)
+    # threadpoolctl lets only the thread that set a limit change it, until that thread leaves a `with` block.
+    with _controller().limit(limits=None):
+        pass
 
 
 class _BlasLimit:
@@ -60,7 +67,8 @@ class _BlasLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._holders:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                self._original = _controller().info()
+                _set_blas_threads(1)
             self._holders += 1
         try:
             yield
@@ -68,7 +76,7 @@ class _BlasLimit:
             with self._lock:
                 self._holders -= 1
                 if not self._holders:
-                    self._limit.restore_original_limits()
+                    _set_blas_threads(self._original)
 
 
 serial_blas = _BlasLimit()

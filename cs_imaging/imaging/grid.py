@@ -13,7 +13,7 @@ from .._threads import Workers
 from .limits import MAX_BLOCK
 
 EDGES = ("shift", "zero")
-PIXELS_PER_TASK = 2**16
+PIXELS_PER_TASK = 2**17
 
 
 class Grid:
@@ -130,6 +130,10 @@ class Grid:
         for top, left in self.positions.tolist():
             counts[top : top + self.block, left : left + self.block] += 1
         return counts
+
+    @cached_property
+    def overlaps(self) -> bool:
+        return any(shares.min() < 1 for shares in self._shares) if self.stride else bool(self.coverage.max() > 1)
 
     @property
     def uncovered(self) -> int:

@@ -1,6 +1,7 @@
 """`reconstruct`: from measurements to an image."""
 
 import math
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -46,8 +47,28 @@ def reconstruct(
     unit = 2.0 ** math.frexp(measurements._pixel_scale)[1]
     with Workers(threads, progress) as workers:
         canvases = reconstruct_blocks(measurements, block_solver, setup, noise or 0.0, unit, workers)
+        if method != "blocks":
+            canvases = _solve_whole_image(measurements, canvases, noise, unit, workers, method == "nonlocal")
     if not 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE:
         canvases = canvases.astype(np.float64)
     canvases *= unit
     height, width = measurements.shape[:2]
     return np.ascontiguousarray(np.moveaxis(canvases[:, :height, :width], 0, -1)).reshape(measurements.shape)
+
+
+def _solve_whole_image(
+    taken: Measurements, start: Array, noise: float | None, unit: float, workers: Workers, nonlocal_too: bool
+) -> Array:
+    from .whole.loop import JOINT, refine
+    from .whole.noise import estimate_noise
+
+    def quick_joint(part: Measurements, level: float) -> Array:
+        tuned = PRESETS["tuned"]
+        blocks = reconstruct_blocks(part, tuned.solvers[DEFAULT_SOLVER], tuned, level, unit, workers)
+        return refine(part, blocks, unit, level, workers, joint=replace(JOINT, steps=JOINT.steps // 2))
+
+    if noise is None:
+        noise = estimate_noise(taken, unit, quick_joint)
+    if not noise and taken.ratio == 1 and np.linalg.matrix_rank(taken.matrix) == len(taken.matrix):
+        return start  # each block is determined already
+    return refine(taken, start, unit, noise, workers, nonlocal_too)

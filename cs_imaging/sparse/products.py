@@ -20,6 +20,13 @@ PANEL_BYTES = 64  # six rows of this width fill 12 of AVX2's 16 registers; LLVM 
 SMALL = 2**15  # entries of a left factor that stays in the second-level cache
 
 
+def splat(builder: Any, scalar: Any, count: int) -> Any:
+    """Emits a vector with the scalar in every lane."""
+    zeros = ir.Constant(ir.VectorType(scalar.type, count), None)
+    first = builder.insert_element(zeros, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, zeros, ir.Constant(ir.VectorType(ir.IntType(32), count), None))
+
+
 def _panel_kernel(rows: int) -> Any:
     """Builds `multiply_add` for `rows` rows and one panel of columns from (i, j), with the sums held in registers."""
 
@@ -36,29 +43,25 @@ def _panel_kernel(rows: int) -> Any:
         lanes = ir.VectorType(alpha.type, PANEL_BYTES // itemsize)
         zeros = ir.Constant(lanes, None)
 
-        def address(array: Any, row: Any, column: Any) -> Any:
-            return builder.gep(
-                array.data, [builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), column)]
-            )
+        def address(array: Any, kind: Any, row: Any, column: Any) -> Any:
+            return cgutils.get_item_pointer(context, builder, kind, array, [row, column])
 
         def panel(array: Any, row: Any) -> Any:
-            return builder.bitcast(address(array, row, j), lanes.as_pointer())
-
-        def spread(scalar: Any) -> Any:
-            first = builder.insert_element(zeros, scalar, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, zeros, ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None))
+            return builder.bitcast(address(array, signature.args[2], row, j), lanes.as_pointer())
 
         def accumulate(total: Any, scalar: Any, vector: Any) -> None:
-            product = builder.fmul(spread(scalar), vector, flags=["contract"])
+            product = builder.fmul(splat(builder, scalar, lanes.count), vector, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
 
         sums = [(builder.add(i, i.type(row)), cgutils.alloca_once_value(builder, zeros)) for row in range(rows)]
         with cgutils.for_range(builder, builder.extract_value(left.shape, 1)) as loop:
             vector = builder.load(panel(right, loop.index), align=itemsize)
             for row, total in sums:
-                accumulate(total, builder.load(address(left, row, loop.index)), vector)
+                accumulate(total, builder.load(address(left, signature.args[1], row, loop.index)), vector)
         for _, total in sums:
-            builder.store(builder.fmul(spread(alpha), builder.load(total), flags=["contract"]), total)
+            builder.store(
+                builder.fmul(splat(builder, alpha, lanes.count), builder.load(total), flags=["contract"]), total
+            )
         with builder.if_then(builder.fcmp_ordered("!=", beta, beta.type(0))):
             for row, total in sums:
                 accumulate(total, beta, builder.load(panel(addend, row), align=itemsize))
@@ -81,26 +84,31 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 @jit
 def multiply_add(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array) -> None:
     """out = alpha·left·right + beta·addend, for C-ordered matrices of one dtype. `addend` is not read if beta is 0."""
-    height, width = out.shape
-    panel = PANEL_BYTES // out.itemsize
-    if left.size <= SMALL and width % panel == 0:
-        i = 0
-        while i < height:
-            # Split the rows evenly: fewer than four at a time would leave the multipliers idle.
-            rest = height - i
-            rows = 1 if rest < 4 else math.ceil(rest / math.ceil(rest / 6))
-            for j in range(0, width, panel):
-                if rows == 6:
-                    _six_rows(alpha, left, right, beta, addend, out, i, j)
-                elif rows == 5:
-                    _five_rows(alpha, left, right, beta, addend, out, i, j)
-                elif rows == 4:
-                    _four_rows(alpha, left, right, beta, addend, out, i, j)
-                else:
-                    _one_row(alpha, left, right, beta, addend, out, i, j)
-            i += rows
+    if left.size <= SMALL and out.shape[1] * out.itemsize % PANEL_BYTES == 0:
+        by_panels(alpha, left, right, beta, addend, out)
     else:
         _with_blas(alpha, left, right, beta, addend, out)
+
+
+@jit
+def by_panels(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array) -> None:
+    """`multiply_add` where the rows of `out` are whole panels. Here `left` may be any view, such as a transpose."""
+    height, width = out.shape
+    i = 0
+    while i < height:
+        # Split the rows evenly: fewer than four at a time would leave the multipliers idle.
+        rest = height - i
+        rows = 1 if rest < 4 else math.ceil(rest / math.ceil(rest / 6))
+        for j in range(0, width, PANEL_BYTES // out.itemsize):
+            if rows == 6:
+                _six_rows(alpha, left, right, beta, addend, out, i, j)
+            elif rows == 5:
+                _five_rows(alpha, left, right, beta, addend, out, i, j)
+            elif rows == 4:
+                _four_rows(alpha, left, right, beta, addend, out, i, j)
+            else:
+                _one_row(alpha, left, right, beta, addend, out, i, j)
+        i += rows
 
 
 @jit_with_runtime

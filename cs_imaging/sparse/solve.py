@@ -174,11 +174,11 @@ def run_baseline(
         return x, steps
     # Each solver sees a matrix of about unit scale, and a unit y within its range.
     gain = column_norms(factors.matrix).max()
-    matrix, in_range = factors.matrix / gain, left @ (left.T @ y)
+    solve_one, in_range = baseline(factors.matrix / gain), left @ (left.T @ y)
     norms = column_norms(in_range)
 
     def solve_signal(j: int) -> None:
-        unit_x, steps[j] = baseline(matrix, in_range[:, j] / norms[j], radius[j] / norms[j])
+        unit_x, steps[j] = solve_one(in_range[:, j] / norms[j], float(radius[j] / norms[j]))
         x[:, j] = unit_x * (norms[j] / gain)
 
     workers.each(solve_signal, np.flatnonzero(norms > radius).tolist())

@@ -6,11 +6,22 @@ from collections.abc import Callable
 from ..._checks import Array, choice, require
 from ..solvers import SOLVERS, Solver, Tuning
 
-# (A, y, ε) -> (x, steps), for one signal with ‖y‖ = 1 and a matrix whose longest column has norm 1
-Baseline = Callable[[Array, Array, float], tuple[Array, int]]
+# A comparison solver takes a matrix whose longest column has norm 1, and gives a function (y, ε) -> (x, steps) for
+# signals with ‖y‖ = 1. That function may be called from several threads.
+SignalSolver = Callable[[Array, float], tuple[Array, int]]
+Baseline = Callable[[Array], SignalSolver]
 
-BASELINES: dict[str, tuple[str, str]] = {}
+BASELINES = {  # the module and the function
+    "omp": ("pursuit", "omp"),
+    "gomp": ("pursuit", "gomp"),
+    "iht": ("iht", "iht"),
+    "lq": ("lq", "lq"),
+    "scsa": ("scsa", "scsa"),
+    "em-gm-amp": ("amp", "em_gm_amp"),
+    "l1": ("l1", "l1"),
+}
 SOLVER_NAMES = (*SOLVERS, *BASELINES)
+EXACT = 1e-9  # a residual this small counts as none
 
 
 def find_solver(name: str, tuning: Tuning, table: dict[str, Solver] = SOLVERS) -> Solver | Baseline:

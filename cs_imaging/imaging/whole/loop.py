@@ -1,0 +1,122 @@
+"""The loop x = project(T(x + w·(x − previous), τ)), where x is the image and T a denoiser."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._checks import Array, peak
+from ..._threads import Workers
+from ..dictionaries import dct_matrix
+from ..measurements import Measurements
+from ..pixels import row_bands
+from .consistency import Consistency
+from .groups import GroupShrinkage
+from .windows import WindowShrinkage
+
+Denoiser = Callable[[Array, Array, int, Array], None]  # (image, a threshold for each channel, step, out)
+
+CHROMA = 0.5  # colour differences are weaker than brightness, and take lower thresholds
+FLAT = 1e-6  # a contrast this far below the image's peak is rounding error
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Thresholds are in units of the image's contrast, at a true sampling rate of 0.1."""
+
+    steps: int
+    momentum: float
+    start: float
+    final: float
+    noise_floor: float  # the final threshold's share of the noise level
+    trust: float  # the error expected of the denoiser's output, as a share of the threshold
+
+    def thresholds(self, rate: float, noise: float) -> Array:
+        easier = math.exp(-3 * (min(rate, 1.2) - 0.1))  # more measurements leave a smaller error to remove
+        final = math.hypot(self.final * easier, self.noise_floor * noise)
+        return np.geomspace(max(self.start * easier**0.25, final), final, self.steps)
+
+
+JOINT = Schedule(steps=64, momentum=0.75, start=2.0, final=0.13, noise_floor=0.5, trust=0.55)
+NONLOCAL = Schedule(steps=110, momentum=0.87, start=0.4, final=0.07, noise_floor=0.4, trust=1.0)
+
+
+def refine(
+    taken: Measurements,
+    start: Array,
+    unit: float,
+    noise: float,
+    workers: Workers,
+    nonlocal_too: bool = False,
+    joint: Schedule = JOINT,
+) -> Array:
+    """From the per-block result to that of `joint`, and on to `nonlocal` if asked.
+
+    Images are (channel, H, W) on the grid's canvas, in `unit`s. `start` is overwritten.
+    """
+    grid, rate = taken._grid, taken.measurements_per_pixel
+    # The DCT across channels gives brightness and two colour differences, and leaves the noise as it is.
+    mixing, shares = dct_matrix(len(start)), np.array([1, CHROMA, CHROMA])[: len(start)]
+    x = _mix(mixing, _fill_gaps(start, taken))
+    contrast = _contrast(x[:, : grid.frame[0], : grid.frame[1]])
+    if contrast <= FLAT * peak(x):
+        return _clear_gaps(_mix(mixing.T, x), taken)
+    x /= contrast
+    noise /= contrast * unit
+    consistency = Consistency(taken, mixing / (contrast * unit), workers)
+
+    def anneal(label: str, x: Array, denoise: Denoiser, schedule: Schedule) -> Array:
+        ahead, z = x.copy(), np.zeros_like(x)
+        with workers.bar(label, schedule.steps) as advance:
+            for step, tau in enumerate(schedule.thresholds(rate, noise)):
+                ahead -= x  # it held the previous x
+                ahead *= -schedule.momentum
+                ahead += x
+                denoise(ahead, tau * shares, step, z)
+                x, ahead = ahead, x
+                consistency.project(z, noise / (schedule.trust * tau * shares), x)
+                advance(1)
+        return x
+
+    x = anneal("joint", x, WindowShrinkage(grid.frame, workers), joint)
+    if nonlocal_too:
+        groups = GroupShrinkage(grid.frame, len(x), workers)
+        grouped = anneal("nonlocal", x.copy(), groups, NONLOCAL)
+        # Where patches have no good matches, groups invent detail and the smoother `joint` is nearer the truth. The
+        # fewer the measurements, the more alike a group must be. A blend of two consistent images is consistent.
+        tolerated = 0.75 * min(rate, 0.15) ** (1 / 3)
+        share = min(max(2.5 * (groups.unlikeness - tolerated), 0), 0.6)
+        x = share * x + (1 - share) * grouped
+    return _clear_gaps(_mix(mixing.T * contrast, x), taken)
+
+
+def _mix(mixing: Array, image: Array) -> Array:
+    for rows in row_bands(*image.shape[1:]):
+        image[:, rows] = np.tensordot(mixing, image[:, rows], 1)
+    return image
+
+
+def _contrast(image: Array) -> float:
+    """The standard deviation within 8×8 cells, weighted toward the busy ones so that empty areas do not dilute it."""
+    height, width = (min(size, 8) for size in image.shape[1:])
+    down, across = image.shape[1] // height, image.shape[2] // width
+    rows = (image[:, k * height : (k + 1) * height, : across * width] for k in range(down))
+    deviations = np.sqrt([row.reshape(-1, height, across, width).var((1, 3), float).sum(axis=0) for row in rows])
+    return math.sqrt(np.sum(deviations**3) / (deviations.sum() or 1))
+
+
+def _fill_gaps(image: Array, taken: Measurements) -> Array:
+    """Give uncovered pixels their nearest neighbour's value, or the denoiser would see an edge at each gap."""
+    if taken.uncovered_pixels:
+        from scipy.ndimage import distance_transform_edt
+
+        rows, columns = distance_transform_edt(taken._grid.coverage == 0, return_distances=False, return_indices=True)
+        image[:] = image[:, rows, columns]
+    return image
+
+
+def _clear_gaps(image: Array, taken: Measurements) -> Array:
+    if taken.uncovered_pixels:
+        image[:, taken._grid.coverage == 0] = 0
+    return image

@@ -1,0 +1,122 @@
+"""`experiment`: one of the papers' experiments, in a folder that resumes."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+from ..._checks import choice, integer, number
+from ...io.files import FilePath
+from ...sparse.baselines import find_solver
+from ..folder import Folder, Row, open_folder
+from ..plots import require_plotting
+from ..protocol import MAX_TRIALS
+from ..runner import Runner
+from ..study import Study, fill, listed
+from .designs import DESIGNS, FAMILIES
+from .problems import Problem
+from .reports import write_report
+from .transitions import Search, run_search
+from .trials import COLUMNS, KEYS, Trial, Variant, own_solver, run_trial
+
+MAX_LENGTH = 16_000
+GRID_POINTS = 50
+
+
+def _solver(_: str, name: Any) -> str:
+    if isinstance(name, str) and ":" in name:
+        own_solver(name)
+    else:
+        find_solver(name, {})
+    return name
+
+
+def _each(check: Callable[[str, Any], Any]) -> Callable[[str, Any], list[Any]]:
+    return lambda name, values: [check(name, value) for value in listed(name, values)]
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "solvers": _each(_solver),
+    "trials": partial(integer, high=MAX_TRIALS),
+    "n": partial(integer, low=2, high=MAX_LENGTH),
+    "m": partial(integer, high=MAX_LENGTH),
+    "nonzeros": _each(integer),
+    "noise": _each(number),
+    "deltas": _each(partial(number, high=1, ends="(]")),
+    "signals": _each(partial(choice, options=("sign", "normal"))),
+    "families": _each(partial(choice, options=FAMILIES)),
+    "grid": lambda _, value: bool(value),
+}
+
+
+def experiment(
+    name: str,
+    *,
+    out: FilePath,
+    full: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    plots: bool = True,
+    progress: bool = False,
+    **sizes: Any,
+) -> Study:
+    """Run what the folder `out` still lacks of an experiment, and write its tables and plot.
+
+    name: "recovery", "convergence", "phase", "matrices" or "compressible".
+    full: the paper's size, in place of one that takes about a minute.
+    sizes: solvers, trials, n, m, nonzeros, noise, deltas, signals, families and grid, where they apply. A solver may
+        be your own function f(A, y, epsilon) -> x, named as "module:function".
+    workers, scheduler: run on this many local processes, or on the Dask cluster at this address.
+    """
+    design = DESIGNS[choice("experiment", name, DESIGNS)]
+    for option in sizes.keys() - design.defaults.keys():
+        raise ValueError(f"{name} has no option {option}: it takes {', '.join(design.defaults)}")
+    given = design.defaults | (design.full if full else {}) | sizes
+    options = {option: _CHECKS[option](option, value) for option, value in given.items()}
+    resized = bool(sizes.keys() & {"m", "n", "nonzeros", "noise"})
+    if "m" in options and "m" not in sizes:  # a new n alone keeps the paper's shape, and new sizes its sparsity
+        options["m"] = max(1, round(options["m"] * options["n"] / design.defaults["n"]))
+    if "nonzeros" in options and "nonzeros" not in sizes:
+        options["nonzeros"] = [max(1, round(s * options["m"] / design.defaults["m"])) for s in options["nonzeros"]]
+    problems = list(dict.fromkeys(design.problems(options | {"full": full, "resized": resized})))
+    for problem in problems:
+        if max(problem.m, problem.nonzeros) > problem.n:
+            raise ValueError(f"m ({problem.m}) and nonzeros ({problem.nonzeros}) must not be above n ({problem.n})")
+    variants = [variant for solver in options["solvers"] for variant in design.variants(solver)]
+    seed, runner = integer("seed", seed, 0), Runner(workers, scheduler, single_threaded=True)
+    if plots:
+        require_plotting()
+
+    with runner, open_folder(out, f"experiment {name}", {"seed": seed}, COLUMNS, KEYS) as folder:
+        if name == "phase" and not options["grid"]:
+            searches = _searches(folder, problems, variants, seed, options["trials"])
+            fill(folder, runner, run_search, searches, len(searches), progress)
+        else:
+            numbered = product(range(options["trials"]), _on_grid(problems) if name == "phase" else problems)
+            every = (Trial(problem, tuple(variants), seed, k, name == "convergence") for k, problem in numbered)
+            trials = _unfinished(folder, every)
+            fill(folder, runner, run_trial, trials, len(trials), progress)
+        return Study(folder.rows, write_report(name, folder, plots))
+
+
+def _unfinished(folder: Folder, trials: Iterable[Trial]) -> list[Trial]:
+    left = (replace(t, variants=tuple(v for v in t.variants if folder.find(t.keys(v)) is None)) for t in trials)
+    return [trial for trial in left if trial.variants]
+
+
+def _on_grid(problems: list[Problem]) -> list[Problem]:
+    pairs = product(problems, range(1, GRID_POINTS + 1))
+    return list(dict.fromkeys(p._replace(nonzeros=max(1, round(p.m * k / GRID_POINTS))) for p, k in pairs))
+
+
+def _searches(folder: Folder, problems: list[Problem], variants: list[Variant], seed: int, trials: int) -> list[Search]:
+    def identity(row: Row) -> tuple[Any, ...]:
+        return row["m"], row["n"], row["signal"], row["solver"]
+
+    known: dict[tuple[Any, ...], dict[tuple[int, int], float]] = {}
+    for row in folder.rows:
+        known.setdefault(identity(row), {})[row["nonzeros"], row["trial"]] = row["error"]
+    firsts = (Trial(problem, (variant,), seed, 0) for problem, variant in product(problems, variants))
+    return [Search(first, trials, known.get(identity(first.keys(first.variants[0])), {})) for first in firsts]

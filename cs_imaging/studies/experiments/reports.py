@@ -1,0 +1,177 @@
+"""Each experiment's tables and plot, from all the rows in its folder."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..folder import Folder, Row
+from ..plots import Chart, Line, write_plot
+from ..published import published
+from ..tables import Table, grouped, mean, median, write_tables
+from .designs import FAMILIES
+from .transitions import SUCCESS as PHASE_SUCCESS
+from .transitions import half_success, l1_limit
+from .trials import FINAL
+
+SUCCESS = 1e-3  # the ISP and IPP papers' criterion
+ERROR = "median error (dB)"
+
+Report = tuple[list[Table], list[Chart]]
+Statistic = Callable[[list[Row]], float]
+
+
+def write_report(name: str, folder: Folder, plots: bool) -> str:
+    """Write the tables and the plot, and return the tables as text."""
+    rows = [row | {"label": f"{row['solver']} {row['setting']}".strip()} for row in folder.rows]
+    report, columns = _REPORTS[name]
+    tables, charts = report(rows)
+    if plots:
+        write_plot(folder.path / name, charts, columns)
+    return write_tables(folder.path, f"Experiment: {name}", tables)
+
+
+def _decibels(error: float) -> float:
+    return 20 * math.log10(max(error, 1e-17))
+
+
+def _error(rows: list[Row]) -> float:
+    return _decibels(median(rows, "error"))
+
+
+def _success(rows: list[Row]) -> float:
+    return 100 * sum(row["error"] < SUCCESS for row in rows) / len(rows)
+
+
+def _lines(rows: list[Row], x: str, statistic: Statistic, label: str = "label") -> list[Line]:
+    points = {name: grouped(runs, x) for name, runs in grouped(rows, label).items()}
+    return [Line(name, list(cells), [statistic(cell) for cell in cells.values()]) for name, cells in points.items()]
+
+
+def _table(title: str, rows: list[Row], x: str, heading: str, cell: Callable[[list[Row]], str]) -> Table:
+    """Solvers down the side, and the values of one column across the top."""
+    values, body = list(grouped(rows, x)), []
+    for label, runs in grouped(rows, "label").items():
+        cells = grouped(runs, x)
+        trials = min(map(len, cells.values()))
+        body.append([label, *(cell(cells[value]) if value in cells else "" for value in values), str(trials)])
+    return Table(title, [heading, *(f"{value:g}" for value in values), "trials"], body)
+
+
+def _setup(row: Row) -> str:
+    return f"{row['m']}×{row['n']}, noise {row['noise']:g}"
+
+
+def _recovery(rows: list[Row]) -> Report:
+    tables, charts = [], []
+    for runs in grouped(rows, "n", "m", "noise").values():
+        setup = _setup(runs[0])
+        title = f"{setup}: {ERROR} / success rate / median milliseconds"
+        tables.append(_table(title, runs, "nonzeros", "non-zeros", _recovery_cell))
+        if len(grouped(runs, "nonzeros")) > 1 or len(runs) == len(rows):
+            seconds = _lines(runs, "nonzeros", lambda cell: median(cell, "seconds"))
+            charts.append(Chart(setup, "non-zeros", ERROR, _lines(runs, "nonzeros", _error)))
+            charts.append(Chart(setup, "non-zeros", "error under 0.001 (%)", _lines(runs, "nonzeros", _success)))
+            charts.append(Chart(setup, "non-zeros", "median seconds", seconds, log_y=True))
+    tables += _beside_paper(rows, "isp_table1", "error", "Mean error", lambda cell: f"{mean(cell, 'error'):.2g}")
+    tables += _beside_paper(rows, "limaps_table1", "snr_db", "Mean SNR in dB", _mean_snr)
+    return tables, charts or [Chart("", "non-zeros", ERROR, _lines(rows, "nonzeros", _error))]
+
+
+def _recovery_cell(cell: list[Row]) -> str:
+    return f"{_error(cell):.0f} / {_success(cell):.0f}% / {1000 * median(cell, 'seconds'):.0f}"
+
+
+def _mean_snr(cell: list[Row]) -> str:
+    return f"{-np.mean([_decibels(row['error']) for row in cell]):.1f}"
+
+
+def _beside_paper(rows: list[Row], name: str, column: str, title: str, ours: Callable[[list[Row]], str]) -> list[Table]:
+    cells, body, figures = grouped(rows, "m", "n", "nonzeros", "solver", "noise"), [], published(name)
+    for figure in figures:
+        if cell := cells.get((*(int(figure[key]) for key in ("m", "n", "nonzeros")), figure["solver"], 0.0)):
+            body.append([figure["solver"], figure["nonzeros"], ours(cell), f"{float(figure[column]):.4g}"])
+    title = f"{title} at {figures[0]['m']}×{figures[0]['n']}, beside the paper"
+    header = ["solver", "non-zeros", "measured", "published"]
+    return [Table(title, header, body, [f"Source: {figures[0]['source']}."])] if body else []
+
+
+def _convergence(rows: list[Row]) -> Report:
+    tables, charts = [], []
+    for runs in grouped(rows, "n", "m", "noise").values():
+        finished = [row for row in runs if row["stage"] == FINAL]
+        title = f"{_setup(runs[0])}: final {ERROR} / success rate / mean Gini index"
+        tables.append(_table(title, finished, "nonzeros", "non-zeros", _convergence_cell))
+    staged = []
+    for row in rows:
+        if row["stage"] != FINAL:  # a panel for each solver and parameter, and one for the solvers that have none
+            panel = row["solver"] if row["setting"] else "no momentum"
+            option = row["setting"].partition("=")[0]
+            staged.append(row | {"panel": panel, "option": option, "line": row["setting"] or row["solver"]})
+    for (*_, nonzeros, panel, _), runs in grouped(staged, "n", "m", "noise", "nonzeros", "panel", "option").items():
+        title = f"{panel}: {nonzeros} non-zeros, {_setup(runs[0])}"
+        charts.append(Chart(title, "stage", ERROR, _lines(runs, "stage", _error, "line")))
+        charts.append(
+            Chart(title, "stage", "mean Gini index", _lines(runs, "stage", lambda c: mean(c, "gini"), "line"))
+        )
+    return tables, charts
+
+
+def _convergence_cell(cell: list[Row]) -> str:
+    return f"{_error(cell):.0f} / {_success(cell):.0f}% / {mean(cell, 'gini'):.3f}"
+
+
+def _transition(cell: list[Row]) -> float:
+    return half_success([row["nonzeros"] / row["m"] for row in cell], [row["error"] < PHASE_SUCCESS for row in cell])
+
+
+def _phase(rows: list[Row]) -> Report:
+    tables, charts = [], []
+    for (n, signal), plain in grouped(rows, "n", "signal").items():
+        runs = [row | {"delta": round(row["m"] / n, 4)} for row in plain]
+        title = f"n = {n}, {'±1' if signal == 'sign' else signal} non-zeros"
+        table = _table(f"{title}: the ρ = s/m of 50 % success", runs, "delta", "δ", lambda c: f"{_transition(c):.3f}")
+        table.rows.append(["ℓ1 limit", *(f"{l1_limit(delta):.3f}" for delta in grouped(runs, "delta")), ""])
+        tables.append(table)
+        deltas = np.linspace(0.02, 0.98, 49).tolist()
+        limit = Line("ℓ1 limit", deltas, [l1_limit(delta) for delta in deltas], reference=True)
+        charts.append(Chart(title, "δ = m/n", "ρ = s/m at 50 % success", [*_lines(runs, "delta", _transition), limit]))
+    return tables, charts
+
+
+def _matrices(rows: list[Row]) -> Report:
+    tables, charts = [], []
+    for (matrix, n, nonzeros, noise), family in grouped(rows, "matrix", "n", "nonzeros", "noise").items():
+        varies_m = matrix == "gaussian"
+        parameter = FAMILIES["rows" if varies_m else matrix][0]
+        for m, runs in ({"m": family} if varies_m else grouped(family, "m")).items():
+            title = f"{m}×{n}, {nonzeros} non-zeros, noise {noise:g}"
+            tables.append(_table(f"{title}: {ERROR}", runs, "matrix_parameter", parameter, _error_cell))
+            lines = _lines(runs, "matrix_parameter", _error)
+            charts.append(Chart(title, parameter, ERROR, lines, log_x=matrix in ("mean", "conditioned")))
+    return tables, charts
+
+
+def _error_cell(cell: list[Row]) -> str:
+    return f"{_error(cell):.1f}"
+
+
+def _compressible(rows: list[Row]) -> Report:
+    tables, charts = [], []
+    for runs in grouped(rows, "n", "m", "noise").values():
+        setup = _setup(runs[0])
+        tables.append(_table(f"{setup}: {ERROR}", runs, "q", "q", _error_cell))
+        charts.append(Chart(setup, "q (lower is more compressible)", ERROR, _lines(runs, "q", _error)))
+        charts.append(
+            Chart(setup, "q", "mean Gini index of the estimate", _lines(runs, "q", lambda c: mean(c, "gini")))
+        )
+    return tables, charts
+
+
+_REPORTS: dict[str, tuple[Callable[[list[Row]], Report], int]] = {  # with the number of charts in a row
+    "recovery": (_recovery, 3),
+    "convergence": (_convergence, 4),
+    "phase": (_phase, 2),
+    "matrices": (_matrices, 3),
+    "compressible": (_compressible, 2),
+}
