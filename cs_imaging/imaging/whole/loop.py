@@ -23,7 +23,7 @@ FLAT = 1e-6  # a contrast this far below the image's peak is rounding error
 
 @dataclass(frozen=True)
 class Schedule:
-    """Thresholds are in units of the image's contrast, at a true sampling rate of 0.1."""
+    """Thresholds are in units of the image's contrast. All figures are for a true sampling rate of 0.1."""
 
     steps: int
     momentum: float
@@ -38,8 +38,8 @@ class Schedule:
         return np.geomspace(max(self.start * easier**0.25, final), final, self.steps)
 
 
-JOINT = Schedule(steps=64, momentum=0.75, start=2.0, final=0.13, noise_floor=0.5, trust=0.55)
-NONLOCAL = Schedule(steps=110, momentum=0.87, start=0.4, final=0.07, noise_floor=0.4, trust=1.0)
+JOINT = Schedule(steps=64, momentum=0.75, start=2.0, final=0.13, noise_floor=0.5, trust=1.0)
+NONLOCAL = Schedule(steps=110, momentum=0.87, start=0.4, final=0.07, noise_floor=0.4, trust=2.0)
 
 
 def refine(
@@ -68,6 +68,7 @@ def refine(
 
     def anneal(label: str, x: Array, denoise: Denoiser, schedule: Schedule) -> Array:
         ahead, z = x.copy(), np.zeros_like(x)
+        trust = schedule.trust * (0.1 / rate) ** (1 / 3)
         with workers.bar(label, schedule.steps) as advance:
             for step, tau in enumerate(schedule.thresholds(rate, noise)):
                 ahead -= x  # it held the previous x
@@ -75,7 +76,7 @@ def refine(
                 ahead += x
                 denoise(ahead, tau * shares, step, z)
                 x, ahead = ahead, x
-                consistency.project(z, noise / (schedule.trust * tau * shares), x)
+                consistency.project(z, noise / (trust * tau * shares), x)
                 advance(1)
         return x
 

@@ -14,7 +14,7 @@ from ..measurements import Measurements
 
 HELD_OUT_EVERY = 8
 MAX_HALVINGS = 8
-CLEAR_GAIN = 0.995  # data counts as exact unless some level cuts the held-out error to this share
+AS_GOOD = 1.015  # of levels that predict about equally well, the highest gives the cleanest picture
 
 
 def estimate_noise(taken: Measurements, unit: float, recover: Callable[[Measurements, float], Array]) -> float:
@@ -39,14 +39,14 @@ def estimate_noise(taken: Measurements, unit: float, recover: Callable[[Measurem
 
     # The error of the exact fit includes the noise, so it bounds the level from above.
     exact = level = held_out_error(0.0)
-    errors = {0.0: CLEAR_GAIN * exact}
-    last = math.inf
+    errors = {0.0: exact}
     for _ in range(MAX_HALVINGS if exact else 0):
-        error = errors[level] = held_out_error(level)
-        if error > CLEAR_GAIN * last:
+        errors[level] = held_out_error(level)
+        # Lower levels only move back toward the exact fit once the error is past its dip, or has reached that fit's.
+        if errors[level] > errors.get(2 * level, math.inf) or (2 * level in errors and abs(errors[level] / exact - 1) < 0.005):
             break
-        level, last = level / 2, error
-    return min(errors, key=errors.__getitem__)
+        level /= 2
+    return max(level for level, error in errors.items() if error <= AS_GOOD * min(errors.values()))
 
 
 def _busiest_area(taken: Measurements) -> tuple[Array, Array, tuple[int, int]]:
