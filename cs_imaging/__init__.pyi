@@ -1,14 +1,14 @@
+from .imaging.dictionaries import dct_dictionary as dct_dictionary
 from .imaging.measure import measure as measure
 from .imaging.measurements import Measurements as Measurements
 from .imaging.metrics import psnr as psnr
 from .imaging.metrics import ssim as ssim
 from .imaging.reconstruct import reconstruct as reconstruct
+from .io.codes_file import load_codes as load_codes
 from .io.images import read_image as read_image
 from .io.measurement_file import load_measurements as load_measurements
+from .sparse.coding import sparse_code as sparse_code
 from .sparse.factorization import factorize as factorize
 from .sparse.solve import solve as solve
-from .imaging.dictionaries import dct_dictionary as dct_dictionary
-from .sparse.coding import sparse_code as sparse_code
-from .io.codes_file import load_codes as load_codes
 from .studies.benchmark import benchmark as benchmark
 from .studies.experiments.experiment import experiment as experiment

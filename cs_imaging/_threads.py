@@ -18,6 +18,8 @@ from ._checks import integer
 
 Item = TypeVar("Item")
 
+BAR_DELAY = 0.3  # seconds
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -127,7 +129,7 @@ class Workers:
         from tqdm import tqdm
 
         layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-        with tqdm(desc=label, total=total, delay=0.3, leave=False, bar_format=layout) as shown:
+        with tqdm(desc=label, total=total, delay=BAR_DELAY, leave=False, bar_format=layout) as shown:
             yield shown.update
 
 

@@ -12,8 +12,8 @@ from concurrent.futures import Future, wait
 from typing import Any, NoReturn
 
 from ..io.files import abandon_writes
-from .report import BAD_INPUT
 from . import approximate, benchmark, experiment, import_, measure, reconstruct, run
+from .report import BAD_INPUT
 
 COMMANDS = {
     "run": run,

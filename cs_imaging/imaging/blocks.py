@@ -10,6 +10,7 @@ from .._threads import Workers, per_thread
 from ..sparse.baselines import Baseline
 from ..sparse.factorization import Factorization
 from ..sparse.kernel import new_tile, new_work
+from ..sparse.projection import Rule
 from ..sparse.solve import run_baseline
 from ..sparse.solvers import Solver
 from .dictionaries import dct_matrix
@@ -18,6 +19,8 @@ from .pixels import row_bands
 from .presets import Preset
 from .sensing import sees_mean
 from .tiles import TILE, Synthesis, add_blocks, new_scratch, solve_band
+
+BandSolver = Callable[[Array, Array, Array, Array], None]  # (values, blocks, corners, canvas): adds those blocks
 
 
 def frequency_weights(block: int) -> Array:
@@ -37,7 +40,7 @@ class BlockDictionary:
         dct, gain = dct_matrix(block), peak(matrix)
         atoms = (dct @ (matrix / gain).reshape(-1, block, block) @ dct.T).reshape(len(matrix), -1)
         negligible = 1e-7 * np.linalg.norm(atoms)
-        # The least-squares mean is mean_of_y·(y − Ax). The rest is solved on the part of y that the mean cannot explain.
+        # The least-squares mean is mean_of_y·(y − Ax). The rest is solved on the part of y that no mean explains.
         mean_of_y, kept = np.zeros(len(matrix)), np.eye(len(matrix))
         if image_prior and sees_mean(matrix):
             mean_of_y = atoms[:, 0] / (atoms[:, 0] @ atoms[:, 0])
@@ -65,7 +68,10 @@ def reconstruct_blocks(
     grid = taken._grid
     dictionary = BlockDictionary(taken.matrix, taken.block, preset.image_prior, unit)
     epsilon = preset.noise_share * noise / dictionary.gain * math.sqrt(dictionary.factors.rank)
-    recover = _band_solver(dictionary, solver, epsilon, taken.ratio)
+    if isinstance(solver, Solver):
+        recover = _loop_bands(dictionary, solver, epsilon, taken.ratio)
+    else:
+        recover = _baseline_bands(dictionary, solver, epsilon, preset.baseline_slack)
     channels = taken.values.reshape(-1, *taken.values.shape[-2:])
     canvases = np.zeros((len(channels), *grid.canvas), np.float32)
 
@@ -85,24 +91,29 @@ def reconstruct_blocks(
     return canvases
 
 
-def _band_solver(
-    dictionary: BlockDictionary, solver: Solver | Baseline, epsilon: float, ratio: float
-) -> Callable[[Array, Array, Array, Array], None]:
-    """A function of (values, blocks, corners, canvas) that recovers those blocks and adds them to the canvas."""
+def _loop_bands(dictionary: BlockDictionary, solver: Solver, epsilon: float, ratio: float) -> BandSolver:
     factors, synthesis = dictionary.factors, dictionary.synthesis
-    if not isinstance(solver, Solver):
-
-        def with_baseline(values: Array, blocks: Array, corners: Array, canvas: Array) -> None:
-            y = values[blocks].T
-            with Workers(1) as alone:
-                x, _ = run_baseline(factors, dictionary.reduce @ y, np.full(len(blocks), epsilon), solver, alone)
-            x = x.astype(np.float32)
-            add_blocks(synthesis, x, np.ones(len(blocks)), dictionary.mean_of_y @ y, np.empty_like(x), corners, canvas)
-
-        return with_baseline
-
     rule = factors.rule("exact", noisy=epsilon > 0)
     plan, projector = solver.plan(ratio, epsilon > 0, np.float32), factors.projector(rule, np.float32)
     entry = np.ascontiguousarray(np.vstack([factors.target(rule, dictionary.reduce), dictionary.mean_of_y]))
     memory = per_thread(lambda: (new_tile(projector, TILE), new_work(projector), new_scratch(entry, epsilon)))
     return lambda *band: solve_band(plan, projector, entry, synthesis, *memory(), *band)
+
+
+def _baseline_bands(dictionary: BlockDictionary, baseline: Baseline, epsilon: float, slack: float) -> BandSolver:
+    """A comparison solver gets the loop's advantages: without noise, orthonormal rows and a last projection."""
+    factors, reduce = dictionary.factors, dictionary.reduce
+    if not epsilon:
+        rows = factors.projector(Rule.ROW_SPACE, np.float64).basis
+        factors, reduce = Factorization(rows, np.ones(rows.shape[1])), factors.target(Rule.ROW_SPACE, reduce)
+
+    def recover(values: Array, blocks: Array, corners: Array, canvas: Array) -> None:
+        y = reduce @ values[blocks].T
+        radius = np.full(len(blocks), epsilon) if epsilon else slack * np.linalg.norm(y, axis=0)
+        with Workers(1) as alone:
+            x, _ = run_baseline(factors, y, radius, baseline, alone)
+        x = (x if epsilon else x + factors.matrix.T @ (y - factors.matrix @ x)).astype(np.float32)
+        means = values[blocks] @ dictionary.mean_of_y
+        add_blocks(dictionary.synthesis, x, np.ones(len(blocks)), means, np.empty_like(x), corners, canvas)
+
+    return recover

@@ -44,6 +44,8 @@ def measure(
     pixels = checked_image("image", image)
     check_pixels("the image", pixels.shape, max_pixels)
     noise, white = number("noise", noise), known_range(pixels, data_range)
+    if data_range is not None and pixels.dtype.kind == "u" and pixels.max() > data_range:
+        raise ValueError(f"the image reaches {pixels.max()}, which is above the data range of {data_range:g}")
     rng = np.random.default_rng(integer("seed", seed, 0))
     source = resolve_matrix(matrix)
     m, block = matrix_size(source, ratio, block)

@@ -121,11 +121,10 @@ class Measurements:
             f"values: expected {size_text(wanted)} ({self.blocks} blocks of {self.block}×{self.block} {where}, and "
             f"the matrix has {len(self.matrix)} rows), found {size_text(found)}"
         )
-        for stride in range(self.block, 0, -1) if self.stride else []:
-            count = Grid(self.shape, self.block, stride, self.edge).count
-            if stride != self.stride and sorted(found) == sorted((*self.shape[2:], count, len(self.matrix))):
-                return f"{message}. Stride {stride} would fit"
-        return message
+        counts = {s: Grid(self.shape, self.block, s, self.edge).count for s in range(1, self.block + 1) if self.stride}
+        fits = [s for s, count in counts.items() if sorted(found) == sorted((*self.shape[2:], count, len(self.matrix)))]
+        others = " or ".join(str(stride) for stride in fits if stride != self.stride)
+        return f"{message}. Stride {others} would fit" if others else message
 
 
 def checked_shape(shape: Any, max_pixels: int) -> tuple[int, ...]:

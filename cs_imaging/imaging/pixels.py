@@ -52,7 +52,7 @@ def to_gray(image: Array) -> Array:
     if image.ndim == 2:
         return image
     gray = np.empty(image.shape[:2], image.dtype)
-    for rows in row_bands(*gray.shape):
+    for rows in row_bands(*image.shape[:2]):
         luma = image[rows] @ LUMA
         gray[rows] = np.clip(luma, image[rows].min(), image[rows].max()) if gray.dtype.kind == "f" else np.rint(luma)
     return gray

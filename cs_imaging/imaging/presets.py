@@ -13,6 +13,7 @@ class Preset:
     solvers: dict[str, Solver]
     image_prior: bool  # leave the block's mean unpenalised, and favour low frequencies
     noise_share: float  # ε as a share of the noise's expected norm
+    baseline_slack: float = 0.0  # the share of ‖y‖ that comparison solvers leave unfitted: their short schedule
 
 
 def _as_published(solver: Solver) -> Solver:
@@ -23,7 +24,7 @@ def _as_published(solver: Solver) -> Solver:
 def _short(name: str, stages: int, start: float, final: float, **changes: Any) -> Solver:
     """Blocks are compressible and not sparse: going on to small thresholds would lower the PSNR."""
     one_step_stages: dict[str, Any] = {"steps": 1, "growth": 1.0, "first_step_sizes": None, "inner_tolerance": 0.0}
-    schedule = {"stages": stages, "start": start, "final": final, "decay": None, "tolerance": 0.0}
+    schedule: dict[str, Any] = {"stages": stages, "start": start, "final": final, "decay": None, "tolerance": 0.0}
     return replace(SOLVERS[name], **(one_step_stages | schedule | changes))
 
 
@@ -43,6 +44,6 @@ _TUNED = {
 }
 
 PRESETS = {
-    "tuned": Preset(_TUNED, image_prior=True, noise_share=0.45),
+    "tuned": Preset(_TUNED, image_prior=True, noise_share=0.45, baseline_slack=0.4),
     "paper": Preset({name: _as_published(row) for name, row in SOLVERS.items()}, image_prior=False, noise_share=1.0),
 }

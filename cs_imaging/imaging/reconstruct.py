@@ -1,6 +1,5 @@
 """`reconstruct`: from measurements to an image."""
 
-import math
 from dataclasses import replace
 from typing import Unpack
 
@@ -43,8 +42,7 @@ def reconstruct(
     block_solver = find_solver(solver, tuning, setup.solvers)
     choice("method", method, METHODS)
     noise = measurements.noise if noise is None else number("noise", noise)
-    # Work near 1, whatever the units. A power of two divides out again without rounding.
-    unit = 2.0 ** math.frexp(measurements._pixel_scale)[1]
+    unit = measurements._pixel_scale  # the work is done in this unit, so the data's own cannot matter
     with Workers(threads, progress) as workers:
         canvases = reconstruct_blocks(measurements, block_solver, setup, noise or 0.0, unit, workers)
         if method != "blocks":

@@ -48,7 +48,7 @@ def read_image(path: FilePath, *, gray: bool = False, max_pixels: int = MAX_PIXE
         pixels = checked_image("the image", _upright(pixels, orientation))
     if transparent:
         warnings.warn(f"{path} is partly transparent: its alpha channel is not measured", stacklevel=2)
-    return np.require(to_gray(pixels) if gray else pixels, pixels.dtype.newbyteorder("="), "CW")
+    return np.require(to_gray(pixels) if gray else pixels, pixels.dtype.newbyteorder("="), ["C", "W"])
 
 
 def image_path(source: FilePath) -> FilePath:
@@ -84,7 +84,7 @@ def _pillow_pixels(image: Any, file: BinaryIO) -> Array:
 
         file.seek(0)
         return imagecodecs.png_decode(file.read())
-    if image.mode in ("P", "PA"):
+    if image.mode in ("P", "PA") or image.format == "WEBP":  # neither has a way to say that it is grey
         return _gray_if_equal(np.asarray(image.convert("RGBA")))
     if "transparency" in image.info and image.mode in ("L", "RGB"):
         return np.asarray(image.convert(image.mode + "A"))

@@ -3,18 +3,20 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, real_array
 from .._threads import Workers, per_thread, slices
-from .coding_kernel import code_patches, new_scratch
+from .coding_kernel import Scratch, code_patches, new_scratch
 from .exchange import Code
 from .factorization import Factorization, checked_matrix, column_norms, unit_column_scale
-from .greedy import new_atoms
+from .greedy import Atoms, new_atoms
 from .solve import checked_epsilon, reachable_radius, run_loop
 from .solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER, SOLVERS, Solver, Tuning
 
@@ -76,21 +78,8 @@ class Coder:
             scratch = per_thread(lambda: new_scratch(atoms))
 
             def code_part(part: slice) -> None:
-                patches = np.require(fetch(part), np.float64, "CW")
-                room = len(patches) * min(self.height, self.width)
-                out, proposals = Code(np.empty(room, np.int32), np.empty(room)), self._propose(patches, epsilon[part])
-                filled = code_patches(
-                    atoms,
-                    self._factors.matrix,
-                    scratch(),
-                    patches,
-                    epsilon[part],
-                    proposals,
-                    out,
-                    counts[part],
-                    missed[part],
-                )
-                codes[part.start] = Code(out.support[:filled].copy(), out.weights[:filled].copy())
+                patches = np.require(fetch(part), np.float64, ["C", "W"])
+                codes[part.start] = self._code(atoms, scratch(), patches, epsilon[part], counts[part], missed[part])
                 advance(len(patches))
 
             workers.each(code_part, parts)
@@ -100,6 +89,32 @@ class Coder:
         support, weights = map(np.concatenate, zip(*codes.values(), strict=True))
         weights *= self._factors.column_scale[support]
         return scipy.sparse.csc_array((weights, support, np.append(0, np.cumsum(counts))), (self.width, len(epsilon)))
+
+    def _code(
+        self, atoms: Atoms, scratch: Scratch, patches: Array, epsilon: Array, counts: Array, missed: Array
+    ) -> Code:
+        """The codes end to end, for unit atoms. Fills in `counts` and `missed`."""
+        room, matrix = len(patches) * min(self.height, self.width), self._factors.matrix
+        out, proposals = Code(np.empty(room, np.int32), np.empty(room)), self._propose(patches, epsilon)
+        filled = code_patches(atoms, matrix, scratch, patches, epsilon, proposals, out, counts, missed)
+        code = Code(out.support[:filled].copy(), out.weights[:filled].copy())
+        if not missed.any() or counts[missed].min() >= self._factors.rank:
+            return code
+        # Greedy selection cannot tell apart atoms that are all but parallel. Where it took too few, a QR can.
+        dense = np.zeros((len(patches), self.width))
+        dense[np.repeat(np.arange(len(patches)), counts), code.support] = code.weights
+        basis, stuck = self._independent_atoms, np.flatnonzero(missed)
+        refit = np.zeros((len(stuck), self.width))
+        refit[:, basis] = np.linalg.lstsq(matrix[:, basis], patches[stuck].T)[0].T
+        before, after = (column_norms((patches[stuck] - x @ matrix.T).T) for x in (dense[stuck], refit))
+        better = after < 0.999 * before
+        dense[stuck[better]], missed[stuck[better]] = refit[better], (after > epsilon[stuck])[better]
+        counts[:] = np.count_nonzero(dense, axis=1)
+        return Code(np.nonzero(dense)[1].astype(np.int32), dense[dense != 0])
+
+    @cached_property
+    def _independent_atoms(self) -> Array:
+        return scipy.linalg.qr(self._factors.matrix, mode="r", pivoting=True)[1][: self._factors.rank]
 
     def _propose(self, patches: Array, epsilon: Array) -> Array:
         """The magnitudes of the loop's solutions, which rank the atoms for each patch."""

@@ -57,7 +57,7 @@ class Factorization:
         left, singular, right = np.linalg.svd(self.matrix, full_matrices=m < n < 2 * m)
         # A float32 matrix of low rank has singular values at its own rounding error, not at that of float64.
         cutoff = np.finfo(np.float32).eps if self.single_precision else max(m, n) * np.finfo(float).eps
-        rank = np.count_nonzero(singular > cutoff * singular[0])
+        rank = np.count_nonzero(singular > cutoff * singular.max(initial=0))
         return left[:, :rank], singular[:rank], right
 
     @property

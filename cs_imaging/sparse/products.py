@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .._checks import Array
 from .._jit import inline, jit, jit_with_runtime
+
+intrinsic: Any = extending.intrinsic  # untyped, since callers leave out an intrinsic's first argument
 
 PANEL_BYTES = 64  # six rows of this width fill 12 of AVX2's 16 registers; LLVM splits it to suit other processors
 SMALL = 2**15  # entries of a left factor that stays in the second-level cache

@@ -169,9 +169,9 @@ def run_baseline(
 ) -> tuple[Array, Array]:
     """Solve signal by signal with a comparison solver. Returns x and the steps taken."""
     x, steps = np.zeros((factors.matrix.shape[1], y.shape[1])), np.zeros(y.shape[1], np.int64)
-    left = factors.svd[0]
-    if not factors.rank:
+    if not factors.matrix.any():
         return x, steps
+    left = factors.svd[0]
     # Each solver sees a matrix of about unit scale, and a unit y within its range.
     gain = column_norms(factors.matrix).max()
     solve_one, in_range = baseline(factors.matrix / gain), left @ (left.T @ y)

@@ -84,7 +84,7 @@ def benchmark(
             solver.plan(1, False, float)  # refuses a schedule that makes no sense
     method_list = [choice("method", name, METHODS) for name in listed("methods", methods)]
     trial_numbers, seed = range(integer("trials", trials, 1, MAX_TRIALS)), integer("seed", seed, 0)
-    sensing = {"block": block, "stride": Grid((block, block), block, stride, edge).stride, "edge": edge}
+    sensing: Row = {"block": block, "stride": Grid((block, block), block, stride, edge).stride, "edge": edge}
     sensing |= {"noise": number("noise", noise)}
     sensing |= {"data_range": None if data_range is None else number("data_range", data_range, ends="(]")}
     changes = {name: value for name, value in tuning.items() if value is not None}
@@ -138,11 +138,12 @@ def run_trial(trial: Trial, threads: int) -> list[Row]:
 
 
 def _ratios_and_block(matrix: str | Array, ratios: Any, block: int | None) -> tuple[list[float], int]:
-    asked = [None] if ratios is None else listed("ratios", ratios)
-    m, block = [matrix_size(matrix, ratio, block) for ratio in asked][0]  # noqa: RUF015  (checks them all)
+    asked: list[Any] = [None] if ratios is None else listed("ratios", ratios)
+    for ratio in asked:
+        m, size = matrix_size(matrix, ratio, block)
     if not isinstance(matrix, str):
-        return [m / block**2], block
-    return list(TABLE3_RATIOS if ratios is None else map(float, asked)), block
+        return [m / size**2], size
+    return list(TABLE3_RATIOS if ratios is None else map(float, asked)), size
 
 
 def _runnable(image: Array, sensing: Row, ratio: float, max_pixels: int) -> Array:

@@ -18,7 +18,7 @@ IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".webp", ".g
 def find_images(paths: Iterable[FilePath], out: Path) -> list[str]:
     """Files, `sample:` names and the images directly inside folders, each once."""
     found: dict[str, str] = {}
-    for given in map(os.fspath, paths):
+    for given in map(str, paths):
         if given.startswith(SAMPLE_PREFIX):
             found[given] = given
             continue

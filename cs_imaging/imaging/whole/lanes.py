@@ -9,9 +9,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from ...sparse.products import splat
+from ...sparse.products import intrinsic, splat
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._checks import Array, peak
 from ..._threads import Workers
+from ...sparse.factorization import column_norms
 from ..dictionaries import dct_matrix
 from ..measurements import Measurements
 from ..pixels import row_bands
@@ -64,13 +65,14 @@ def refine(
         return _clear_gaps(_mix(mixing.T, x), taken)
     x /= contrast
     noise /= contrast * unit
+    row_norm = float(column_norms(taken.matrix.T).mean())  # noise over this is in the units of pixels
     consistency = Consistency(taken, mixing / (contrast * unit), workers)
 
     def anneal(label: str, x: Array, denoise: Denoiser, schedule: Schedule) -> Array:
         ahead, z = x.copy(), np.zeros_like(x)
         trust = schedule.trust * (0.1 / rate) ** (1 / 3)
         with workers.bar(label, schedule.steps) as advance:
-            for step, tau in enumerate(schedule.thresholds(rate, noise)):
+            for step, tau in enumerate(schedule.thresholds(rate, noise / row_norm)):
                 ahead -= x  # it held the previous x
                 ahead *= -schedule.momentum
                 ahead += x

@@ -13,6 +13,7 @@ from ..._checks import Array
 from ..measurements import Measurements
 
 HELD_OUT_EVERY = 8
+FEWEST_HELD_OUT = 64  # fewer numbers say nothing, and the data counts as exact
 MAX_HALVINGS = 8
 AS_GOOD = 1.015  # of levels that predict about equally well, the highest gives the cleanest picture
 
@@ -21,9 +22,9 @@ def estimate_noise(taken: Measurements, unit: float, recover: Callable[[Measurem
     """`recover(measurements, noise)` gives an image as (channel, H, W), in `unit`s."""
     held = np.zeros(len(taken.matrix), bool)
     held[:0:-HELD_OUT_EVERY] = True  # never the first row, which often measures the mean
-    if not held.any() or not taken.matrix[~held].any():
-        return 0.0
     blocks, positions, frame = _busiest_area(taken)
+    if held.sum() * len(blocks) < FEWEST_HELD_OUT or not taken.matrix[~held].any():
+        return 0.0
     values, shape = taken.values[..., blocks, :], (*frame, *taken.shape[2:])
     rest = Measurements(
         taken.matrix[~held], values[..., ~held], shape, positions=positions, edge="zero", layout="blocks-by-m"
@@ -43,10 +44,14 @@ def estimate_noise(taken: Measurements, unit: float, recover: Callable[[Measurem
     for _ in range(MAX_HALVINGS if exact else 0):
         errors[level] = held_out_error(level)
         # Lower levels only move back toward the exact fit once the error is past its dip, or has reached that fit's.
-        if errors[level] > errors.get(2 * level, math.inf) or (2 * level in errors and abs(errors[level] / exact - 1) < 0.005):
+        above = errors.get(2 * level)
+        if above is not None and (errors[level] > above or abs(errors[level] / exact - 1) < 0.005):
             break
         level /= 2
-    return max(level for level, error in errors.items() if error <= AS_GOOD * min(errors.values()))
+    # Smoothing also costs detail that was measured, which held-out rows cannot show. The higher the sampling rate, the
+    # more there is of it, and the more clearly a level must beat the exact fit.
+    bar = min(AS_GOOD * min(errors.values()), (1.025 - 0.1 * min(taken.measurements_per_pixel, 1)) * exact)
+    return max((level for level, error in errors.items() if error <= bar), default=0.0)
 
 
 def _busiest_area(taken: Measurements) -> tuple[Array, Array, tuple[int, int]]:

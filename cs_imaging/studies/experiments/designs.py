@@ -13,7 +13,9 @@ from .trials import Variant
 
 MOMENTA = (0.0, 0.5, 0.85, 0.95)
 SCAD_AS = (3.7, 10.0, 25.0, 50.0)
-FAMILIES = {  # each one's parameter, and its values by default and in full
+FAMILIES: dict[
+    str, tuple[str, tuple[float, ...], tuple[float, ...]]
+] = {  # each one's parameter, and its values by default and in full
     "sparse": ("share of zeros", (0.5, 0.9, 0.98), (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99)),
     "mean": ("mean of the entries", (0.05, 0.5, 5.0), (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)),
     "conditioned": ("condition number", (3.0, 30.0, 1000.0), (1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 1e4)),
@@ -49,9 +51,10 @@ def _phase_problems(options: Row) -> list[Problem]:
 def _matrix_problems(options: Row) -> list[Problem]:
     problems = []
     for family, base in product(options["families"], _sparse_problems(options)):
-        for value in FAMILIES[family][2 if options["full"] else 1]:
+        _, few, many = FAMILIES[family]
+        for value in many if options["full"] else few:
             if family == "rows":  # the ISP paper's Fig. 8 has a third of the non-zeros and ten times the noise
-                changes = {"m": max(1, round(value * base.n)), "nonzeros": max(1, base.nonzeros // 3)}
+                changes: Row = {"m": max(1, round(value * base.n)), "nonzeros": max(1, base.nonzeros // 3)}
                 problems.append(base._replace(**changes, noise=round(10 * base.noise, 15), matrix_parameter=value))
             else:
                 problems.append(base._replace(matrix=family, matrix_parameter=value))
@@ -83,35 +86,35 @@ _OTHERS = ("gomp", "lq", "scsa", "em-gm-amp")
 
 DESIGNS = {
     "recovery": Design(
-        {"solvers": ("ipp-scad", *_ISP, "sl0", "limaps", "gomp", "em-gm-amp"), "trials": 6}
+        {"solvers": ("ipp-scad", *_ISP, "sl0", "limaps", "gomp", "scsa", "em-gm-amp"), "trials": 8}
         | {"m": 400, "n": 1000, "nonzeros": (50, 100, 150, 200), "noise": (0.0, 0.01)},
         {"solvers": (*_IPP, *_ISP, "sl0", "limaps", "omp", *_OTHERS, "l1"), "trials": 300}
         | {"nonzeros": (50, 100, 120, 140, 150, 160, 180, 200, 220, 240)},
         _recovery_problems,
     ),
     "convergence": Design(
-        {"solvers": (*_IPP, "isp-soft", "isp-l1"), "trials": 16}
+        {"solvers": (*_IPP, "isp-soft", "isp-l1"), "trials": 20}
         | {"m": 400, "n": 1000, "nonzeros": (150, 200), "noise": (0.0,)},
         {"trials": 300, "nonzeros": (50, 100, 150, 200), "noise": (0.0, 0.01)},
         _sparse_problems,
         _parameter_variants,
     ),
     "phase": Design(
-        {"solvers": ("sl0", "sl0-mod", "sl0-mss", "isp-hard", "ipp-scad"), "trials": 20}
-        | {"n": 300, "deltas": (0.1, 0.3, 0.5, 0.7, 0.9), "signals": ("sign", "normal"), "grid": False},
+        {"solvers": ("sl0", "sl0-mod", "sl0-mss", "isp-hard", "ipp-scad"), "trials": 30}
+        | {"n": 400, "deltas": (0.1, 0.3, 0.5, 0.7, 0.9), "signals": ("sign", "normal"), "grid": False},
         {"solvers": ("sl0", "sl0-min", "sl0-mod", "sl0-mss", "isp-hard", "ipp-scad", "iht", "gomp", "em-gm-amp", "l1")}
         | {"trials": 100, "n": 800, "deltas": tuple(k / 40 for k in range(1, 40))},
         _phase_problems,
     ),
     "matrices": Design(
-        {"solvers": ("isp-hard", "gomp", "em-gm-amp"), "trials": 6, "families": tuple(FAMILIES)}
+        {"solvers": ("isp-hard", "gomp", "em-gm-amp"), "trials": 10, "families": tuple(FAMILIES)}
         | {"m": 500, "n": 1000, "nonzeros": (150,), "noise": (5e-4,)},
         {"solvers": ("isp-hard", "isp-l0", "gomp", "em-gm-amp", "l1"), "trials": 100},
         _matrix_problems,
         _projection_variants,
     ),
     "compressible": Design(
-        {"solvers": ("ipp-scad", "isp-hard", "gomp", "scsa", "em-gm-amp"), "trials": 12}
+        {"solvers": ("ipp-scad", "isp-hard", "gomp", "scsa", "em-gm-amp"), "trials": 24}
         | {"m": 500, "n": 1000, "noise": (0.0,)},
         {"solvers": ("ipp-scad", "isp-hard", *_OTHERS, "l1"), "trials": 100},
         _compressible_problems,

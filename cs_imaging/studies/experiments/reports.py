@@ -125,12 +125,19 @@ def _transition(cell: list[Row]) -> float:
     return half_success([row["nonzeros"] / row["m"] for row in cell], [row["error"] < PHASE_SUCCESS for row in cell])
 
 
+def _transition_cell(cell: list[Row]) -> str:
+    if not math.isnan(rho := _transition(cell)):
+        return f"{rho:.3f}"
+    tried = [row["nonzeros"] / row["m"] for row in cell]
+    return f"over {max(tried):.3f}" if cell[0]["error"] < PHASE_SUCCESS else f"under {min(tried):.3f}"
+
+
 def _phase(rows: list[Row]) -> Report:
     tables, charts = [], []
     for (n, signal), plain in grouped(rows, "n", "signal").items():
         runs = [row | {"delta": round(row["m"] / n, 4)} for row in plain]
         title = f"n = {n}, {'±1' if signal == 'sign' else signal} non-zeros"
-        table = _table(f"{title}: the ρ = s/m of 50 % success", runs, "delta", "δ", lambda c: f"{_transition(c):.3f}")
+        table = _table(f"{title}: the ρ = s/m of 50 % success", runs, "delta", "δ", _transition_cell)
         table.rows.append(["ℓ1 limit", *(f"{l1_limit(delta):.3f}" for delta in grouped(runs, "delta")), ""])
         tables.append(table)
         deltas = np.linspace(0.02, 0.98, 49).tolist()

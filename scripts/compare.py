@@ -1,0 +1,45 @@
+"""Time cs-imaging beside its peers, in one run, on the same inputs and threads. Needs the `peers` extra.
+
+Some sections read the public data in the folder named by CS_IMAGING_DATA (see data/README.md).
+"""
+
+import argparse
+import os
+import sys
+
+from comparisons import commands, images, patches, signals, whole
+
+from cs_imaging._threads import usable_cores
+from cs_imaging.studies.folder import processor
+
+SECTIONS = {
+    "images": images.against_omp,
+    "kernel": images.kernel_rate,
+    "threads": images.thread_scaling,
+    "signals": signals.against_spgl1,
+    "patches": patches.against_omp,
+    "gini": patches.beside_the_paper,
+    "whole": whole.against_total_variation,
+    "startup": commands.startup,
+    "benchmark": commands.default_benchmark,
+    "memory": commands.large_images,
+}
+NEED_DATA = {"patches", "gini", "whole", "benchmark"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)")
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    for name in set(chosen) - SECTIONS.keys():
+        parser.error(f"unknown section {name}")
+    print(f"{processor()}, {usable_cores()} cores\n")
+    for name in chosen:
+        if name in NEED_DATA and not os.environ.get("CS_IMAGING_DATA"):
+            print(f"skipped {name}: CS_IMAGING_DATA is not set (see data/README.md)\n", file=sys.stderr)
+        else:
+            print(SECTIONS[name]().markdown(), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

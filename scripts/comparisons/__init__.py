@@ -1,0 +1,1 @@
+"""The sections of compare.py. Each returns a table."""

@@ -1,0 +1,54 @@
+"""`joint` and `nonlocal` against total variation, from the same measurements."""
+
+from functools import partial
+
+import numpy as np
+from skimage.restoration import denoise_tv_chambolle
+
+import cs_imaging as cs
+from cs_imaging._threads import Workers
+from cs_imaging.imaging.whole.consistency import Consistency
+from cs_imaging.studies.tables import Table
+
+from .common import data_folder, race
+
+IMAGES = ("house", "barbara", "Monarch")
+TV_STEPS = 100
+TV_SETTINGS = [(first, last, momentum) for first, last in ((10, 0.5), (30, 1), (5, 2)) for momentum in (0.7, 0.9)]
+
+
+def total_variation(taken: cs.Measurements, first: float, last: float, momentum: float) -> np.ndarray:
+    """The same start, loop and projection as `joint`, with scikit-image's denoiser as the shrinkage."""
+    height, width = taken.shape
+    x = np.zeros((1, *taken._grid.canvas), np.float32)
+    x[0, :height, :width] = cs.reconstruct(taken)
+    previous = x.copy()
+    with Workers() as workers:
+        consistency = Consistency(taken, np.eye(1), workers)
+        for weight in np.geomspace(first, last, TV_STEPS):
+            z, previous = x + momentum * (x - previous), x.copy()
+            z[0, :height, :width] = denoise_tv_chambolle(z[0, :height, :width], weight, max_num_iter=15)
+            consistency.project(z, np.zeros(1), x)
+    return x[0, :height, :width]
+
+
+def against_total_variation() -> Table:
+    images = [cs.read_image(data_folder() / "set11" / f"{name}.tif") for name in IMAGES]
+    standard = {"matrix": data_folder() / "phi33" / "phi_0_10_1089.mat", "stride": 33, "edge": "zero"}
+    rows = []
+    for label, sensing in (("33×33, no overlap", standard), ("8×8, stride 4", {"ratio": 0.1})):
+        taken = [cs.measure(image, **sensing) for image in images]
+
+        def quality(recover: partial, taken: list[cs.Measurements] = taken) -> float:
+            return float(np.mean([cs.psnr(image, recover(m)) for image, m in zip(images, taken, strict=True)]))
+
+        # The peer gets the setting that scores best on these very images.
+        tried = [partial(total_variation, first=a, last=b, momentum=w) for a, b, w in TV_SETTINGS]
+        methods = {"total variation": max(tried, key=quality)}
+        methods |= {method: partial(cs.reconstruct, method=method) for method in ("blocks", "joint", "nonlocal")}
+        _, seconds = race({name: partial(recover, taken[0]) for name, recover in methods.items()}, rounds=3)
+        for name, recover in methods.items():
+            time = [f"{seconds[name]:.3f}", f"{seconds[name] / seconds['total variation']:.2f}"]
+            rows.append([name, label, f"{taken[0].measurements_per_pixel:.3f}", f"{quality(recover):.2f}", *time])
+    header = ["", "blocks", "meas./pixel", "mean PSNR", "seconds", "time over TV"]
+    return Table("house, barbara and Monarch (256×256) at ratio 0.1", header, rows)

@@ -1,0 +1,109 @@
+import io
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from cs_imaging.io.arrays import read_array
+from cs_imaging.io.text_tables import parse_table
+
+TABLE = np.array([[1.5, -2, 3e-4], [4, 5.25, 6]])
+
+
+def parsed(text, encoding="utf-8", columns=None):
+    return parse_table(io.BytesIO(text.encode(encoding)), columns).tolist()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5,-2,3e-4\n4,5.25,6",
+        "1.5, -2, 3E-04,\r\n4, 5.25, 6,\r\n",
+        "1,5;-2;0,0003\r4;5,25;6\r;;\r",
+        "1,5\t-2\t3e-4\n4\t5,25\t6\n",
+        "  1,5   -2 0,0003\n\n  4  5,25  6\n",
+        '"1,5","-2","0,0003"\n"4","5,25","6"\n',
+        "Messung 12 vom Montag, Größe 3\n\na,b,c\n1.5,−2,3.0D-4\n4,5.25,6\n",
+        "sep=;\nTitle;;\n1,5;-2;0,0003\n4;5,25;6\n",
+        "# saved by NumPy\n1.5 -2 3e-4\n% and Octave\n4 5.25 6\n",
+        ",0,1,2\n0,1.5,-2,3e-4\n1,4,5.25,6\n",
+        "0,1,2\n1.5,-2.0,3e-4\n4.0,5.25,6.0\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+def test_text_as_people_save_it(text, encoding):
+    assert parsed(text, encoding) == TABLE.tolist()
+
+
+@given(arrays(float, (3, 4), elements=st.floats(-1e30, 1e30)), st.sampled_from(",;\t "), st.booleans())
+def test_any_numbers_survive(table, delimiter, decimal_comma):
+    text = "\n".join(delimiter.join(f"{value:.17e}" for value in row) for row in table)
+    assert parsed(text.replace(".", ",") if decimal_comma and delimiter != "," else text) == table.tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2,3\n\n4,,6\n", "line 3, cell 2 is empty"),
+        ("1\t2\t3\n4\t\t6\n", "line 2, cell 2 is empty"),
+        (",2,3\n4,5,6\n", "line 1, cell 1 is empty"),
+        ("1,2,3\n4,5,\n", "line 2, cell 3 is empty"),
+        ("a,b,c\n1,2,3\n4,5\n", "line 3 has 2 cells"),
+        ("1.O,2,3\n4,5,6\n", "line 1, cell 1"),
+        ("nan nan nan\n4 5 6\n", "line 1, cell 1"),
+        ("1;2;3\n#N/A;5;6\n", "line 2, cell 1"),
+        ("1,5\n2,5\n", "one number or two"),
+        ("1,234\t2\n3\t4,567\n", "decimals or thousands"),
+        ("1.234;2,5\n3;4\n", "decimals or thousands"),
+        ("just words\n", "no row of numbers"),
+    ],
+)
+def test_text_that_would_need_a_guess(text, message):
+    with pytest.raises(ValueError, match=message):
+        parsed(text)
+
+
+def test_the_caller_settles_a_lone_comma():
+    assert parsed("1,5\n2,25\n", columns=2) == [[1, 5], [2, 25]]
+    assert parsed("1,5\n2,25\n", columns=1) == [[1.5], [2.25]]
+
+
+def save_mat73(path, variables):
+    with h5py.File(path, "w", userblock_size=512) as store:
+        for name, value in variables.items():
+            store[name] = np.transpose(value)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+
+
+@pytest.mark.parametrize("save", [lambda path, variables: np.savez(path, **variables), scipy.io.savemat, save_mat73])
+def test_named_arrays(tmp_path, save):
+    path = tmp_path / "told by content.npz"
+    save(path, {"phi": TABLE, "ratio": 0.3})
+    np.testing.assert_array_equal(read_array(path), TABLE)
+    save(path, {"phi": TABLE, "y": 2 * TABLE.T})
+    np.testing.assert_array_equal(read_array(f"{path}:y"), 2 * TABLE.T)
+    with pytest.raises(ValueError, match=r"phi \(2×3\), y \(3×2\).*FILE:NAME"):
+        read_array(path)
+    with pytest.raises(ValueError, match="no array named 'z'"):
+        read_array(f"{path}:z")
+    save(path, {"phi": TABLE * 1j})
+    with pytest.raises(ValueError, match="complex"):
+        read_array(path)
+
+
+def test_sparse_mat(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"phi": scipy.sparse.csc_array(TABLE), "note": "words"})
+    np.testing.assert_array_equal(read_array(tmp_path / "a.mat"), TABLE)
+
+
+def test_size_is_refused_from_the_header(tmp_path):
+    with (tmp_path / "huge.npy").open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
+    with pytest.raises(ValueError, match="over the limit"):
+        read_array(tmp_path / "huge.npy")

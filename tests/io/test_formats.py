@@ -1,0 +1,90 @@
+"""What users store. The files in `fixtures` were written by format version 1, and must open for ever."""
+
+import errno
+import shutil
+
+import numpy as np
+import pytest
+from helpers import FIXTURES
+
+import cs_imaging as cs
+
+RAMP = (np.add.outer(7 * np.arange(12), 9 * np.arange(14)) + 20).astype(np.uint8)  # the picture in the fixtures
+
+
+def test_version_1_measurements():
+    taken = cs.load_measurements(FIXTURES / "measurements_v1.npz")
+    assert (taken.shape, taken.stride, taken.edge, taken.noise, taken.depth) == ((12, 14), 2, "shift", 0, "uint8")
+    np.testing.assert_allclose(taken.values[0], taken.matrix @ RAMP[:4, :4].ravel())
+    assert cs.psnr(RAMP, cs.reconstruct(taken), data_range=taken.data_range) > 40
+
+
+def test_version_1_listed_positions():
+    taken = cs.load_measurements(FIXTURES / "positions_v1.npz")
+    assert (taken.positions.tolist(), taken.noise, taken.data_range) == ([[4, 6], [0, 0]], None, None)
+    np.testing.assert_allclose(cs.reconstruct(taken)[4:8, 6:10], RAMP[4:8, 6:10], atol=1e-3)
+
+
+def test_version_1_codes():
+    assert cs.psnr(RAMP, cs.load_codes(FIXTURES / "codes_v1.npz").rebuild()) > 50
+
+
+def test_version_1_benchmark_folder(tmp_path):
+    out = shutil.copytree(FIXTURES / "benchmark_v1", tmp_path / "out")
+    before = (out / "results.csv").read_bytes()
+    study = cs.benchmark("sample:text", out=out, ratios=[0.2], solvers=["sl0"], trials=2, plots=False)
+    assert [row["trial"] for row in study.rows] == [0, 1]
+    assert (out / "results.csv").read_bytes().startswith(before)
+
+
+def test_version_1_experiment_folder(tmp_path):
+    out = shutil.copytree(FIXTURES / "experiment_v1", tmp_path / "out")
+    before = (out / "results.csv").read_bytes()
+    study = cs.experiment("recovery", out=out, n=50, nonzeros=[3], noise=[0], solvers=["sl0"], trials=2, plots=False)
+    assert [row["trial"] for row in study.rows] == [0, 1]
+    assert (out / "results.csv").read_bytes().startswith(before)
+
+
+def test_round_trip(tmp_path, colour_photo):
+    taken = cs.measure(colour_photo, noise=3, edge="zero", stride=5)
+    taken.save(tmp_path / "m.npz")
+    np.testing.assert_array_equal(cs.reconstruct(cs.load_measurements(tmp_path / "m.npz")), cs.reconstruct(taken))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format_version": 2}, "format version 2"),
+        ({"content": None}, "no cs-imaging measurements"),
+        ({"matrix": None}, "lacks the entry matrix"),
+        ({"stride": 3}, "expected"),
+        ({"shape": (10**7, 10**7)}, "over the limit"),
+        ({"values": np.full((30, 8), np.nan)}, "NaN"),
+        ({"values": np.array([{}])}, "pickled"),
+    ],
+)
+def test_inconsistent_or_foreign_files(tmp_path, changes, message):
+    with np.load(FIXTURES / "measurements_v1.npz", allow_pickle=False) as good:
+        np.savez(tmp_path / "m.npz", **{k: v for k, v in (dict(good) | changes).items() if v is not None})
+    with pytest.raises(ValueError, match=message):
+        cs.load_measurements(tmp_path / "m.npz")
+
+
+def test_truncated_files(tmp_path):
+    whole = (FIXTURES / "measurements_v1.npz").read_bytes()
+    for length in range(0, len(whole), 397):
+        (tmp_path / "m.npz").write_bytes(whole[:length])
+        with pytest.raises(ValueError, match=r"cannot read .*m\.npz"):
+            cs.load_measurements(tmp_path / "m.npz")
+
+
+@pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path, monkeypatch, failure):
+    def fail(_):
+        raise failure
+
+    (tmp_path / "m.npz").write_text("earlier")
+    monkeypatch.setattr("os.fsync", fail)
+    with pytest.raises(type(failure)):
+        cs.measure(RAMP).save(tmp_path / "m.npz")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]

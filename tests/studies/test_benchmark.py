@@ -1,0 +1,112 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+import cs_imaging as cs
+from cs_imaging.studies.folder import open_folder
+
+SMALL = ["--ratios", 0.2, 0.4, "--solvers", "sl0", "ipp-scad", "--trials", 2, "--no-plots"]
+
+
+@pytest.fixture
+def images(cli, photo):
+    Path("set").mkdir()
+    Image.fromarray(photo).save("set/a.png")
+    Image.fromarray(photo.T).save("set/b.png")
+
+
+def results(folder="out"):
+    return list(csv.DictReader(Path(folder, "results.csv").read_text(encoding="utf-8").splitlines()))
+
+
+def scores(folder):
+    return sorted(tuple((row | {"seconds": ""}).values()) for row in results(folder))
+
+
+def test_outputs_and_run_reproduces_a_row(cli, images):
+    printed = cli(
+        "benchmark", "set", "--out", "out", "--seed", 7, "--noise", 1, "--methods", "blocks", "joint", *SMALL[:-1]
+    )
+    assert len(results()) == 2 * 2 * 2 * 2 * 2
+    row = results()[-1]
+    options = [f"--{name}={row[name]}" for name in ("ratio", "solver", "method")]
+    alone = json.loads(
+        cli("run", f"set/{row['image']}", *options, "--noise", 1, "--seed", 7 + int(row["trial"]), "--json").out
+    )
+    assert all(float(row[name]) == alone[name] for name in ("psnr", "ssim", "measurements_per_pixel"))
+    assert "±" in printed.out
+    assert "±" in Path("out/summary.md").read_text(encoding="utf-8")
+    assert r"$\pm$" in Path("out/table.tex").read_text(encoding="utf-8")
+    assert cs.read_image("out/psnr_vs_ratio.png").std() > 10
+    assert Path("out/psnr_vs_time.pdf").read_bytes().startswith(b"%PDF")
+    assert "numba" in json.loads(Path("out/settings.json").read_text())["environments"][0]["versions"]
+
+
+def test_resumes_from_any_cut(cli, images):
+    cli("benchmark", "set", "--out", "whole", *SMALL)
+    text = Path("whole/results.csv").read_bytes()
+    for length in (0, 20, text.index(b"\n") + 1, len(text) // 2, len(text) - 1, len(text)):
+        shutil.copytree("whole", "out", dirs_exist_ok=True)
+        Path("out/results.csv").write_bytes(text[:length])
+        cli("benchmark", "set", "--out", "out", *SMALL)
+        assert scores("out") == scores("whole")
+        assert Path("out/results.csv").read_bytes().startswith(text[:length].rpartition(b"\n")[0])
+
+
+def test_more_ratios_and_trials_extend_a_folder(cli, images):
+    cli("benchmark", "set/a.png", "--out", "out", *SMALL)
+    before = results()
+    cli("benchmark", "set", "--out", "out", *SMALL, "--ratios", 0.1, 0.2, 0.4, "--trials", 3, "--stride", 4)
+    assert results()[:8] == before
+    assert len(results()) == 2 * 3 * 2 * 3
+
+
+@pytest.mark.parametrize("change", [["--seed", 1], ["--preset", "paper"], ["--stride", 8], ["--momentum", 0.1], []])
+def test_conflicts_are_refused(cli, images, photo, change):
+    cli("benchmark", "set", "--out", "out", *SMALL)
+    before = {path: path.read_bytes() for path in Path("out").glob("[!.]*")}
+    if not change:
+        Image.fromarray(~photo).save("set/a.png")
+    assert "conflicts" in cli("benchmark", "set", "--out", "out", *SMALL, *change, status=2).err
+    assert {path: path.read_bytes() for path in Path("out").glob("[!.]*")} == before
+
+
+def test_one_run_at_a_time(cli, images):
+    with open_folder("out", "benchmark", {}, {}, {}):
+        assert "another run" in cli("benchmark", "set", "--out", "out", *SMALL, status=2).err
+
+
+def test_stray_and_broken_files(cli, images):
+    Path("set/Thumbs.db").write_bytes(b"\0\1")
+    Path("set/broken.png").write_text("not a picture")
+    printed = cli("benchmark", "set", "--out", "out", *SMALL, status=2)
+    assert "Thumbs.db" in printed.err
+    assert "broken.png" in printed.err.splitlines()[-1]
+    assert {row["image"] for row in results()} == {"a.png", "b.png"}
+
+
+def test_names_stay_apart_and_stay_text(cli, images):
+    Path("other").mkdir()
+    shutil.copy("set/b.png", "other/a.png")
+    shutil.copy("set/b.png", "other/=1+1,_|\n.png")
+    for _ in range(2):
+        cli("benchmark", "set", "other", "--out", "out", *SMALL)
+    cli("benchmark", "other/a.png", "--out", "out", *SMALL)
+    assert {row["image"] for row in results()} == {"set/a.png", "other/a.png", "b.png", r"'=1+1,_|\n.png"}
+    assert len(results()) == 4 * 8
+    assert r"=1+1,\_\|" in Path("out/summary.md").read_text(encoding="utf-8")
+
+
+def test_published_figures_appear_only_where_the_protocol_matches(tmp_path, data, three_images):
+    options = {"solvers": ["ipp-scad"], "trials": 1, "plots": False}
+    assert "35.01" in cs.benchmark(three_images, out=tmp_path / "a", **options).summary
+    assert "published" not in cs.benchmark(three_images, out=tmp_path / "b", stride=8, **options).summary
+    options |= {"matrix": data / "phi33/phi_0_10_1089.mat", "stride": 33, "edge": "zero"}
+    assert "published" not in cs.benchmark(three_images, out=tmp_path / "c", **options).summary
+    summary = cs.benchmark(data / "set11", out=tmp_path / "c", **options).summary
+    assert "26.64" in summary
+    assert "CASNet" in summary

@@ -1,0 +1,72 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.stats
+from scipy.special import expit
+
+import cs_imaging as cs
+from cs_imaging.studies.experiments.problems import Problem, draw
+from cs_imaging.studies.experiments.transitions import half_success, l1_limit
+from cs_imaging.studies.protocol import EXPERIMENTS
+
+
+def test_l1_limit_has_donoho_and_tanners_values():
+    assert [l1_limit(delta) for delta in (0.1, 0.5, 0.9)] == pytest.approx([0.189, 0.385, 0.678], abs=1e-3)
+
+
+def test_logistic_regression_finds_the_midpoint():
+    rng = np.random.default_rng(0)
+    rho = rng.uniform(0.2, 0.5, 2000)
+    assert half_success(rho, rng.random(2000) < expit((0.41 - rho) * 40)) == pytest.approx(0.41, abs=0.006)
+    assert np.isnan(half_success([0.1, 0.2], [True, True]))
+
+
+def test_problems_are_as_the_isp_paper_defines_them():
+    assert np.linalg.cond(draw(Problem(50, 99, "conditioned", 100), 0, 0)[0]) == pytest.approx(100 ** (49 / 50))
+    assert np.linalg.matrix_rank(draw(Problem(50, 99, "rank", 0.8), 0, 0)[0]) == 40
+    assert np.mean(draw(Problem(50, 99, "sparse", 0.9), 0, 0)[0] == 0) == pytest.approx(0.9, abs=0.02)
+    x = draw(Problem(1, 5000, signal="pareto", q=0.5), 0, 0)[1]
+    assert scipy.stats.kstest(abs(x), lambda t: 1 - (1 + t) ** -0.5).pvalue > 0.01
+
+
+@pytest.mark.parametrize("name", EXPERIMENTS)
+def test_each_writes_its_files_and_resumes(cli, name):
+    command = ["experiment", name, "--out", "out", "--n", 40, "--trials", 3, "--solvers", "imp-isp", "isp-hard"]
+    assert "isp-hard" in cli(*command, "--no-plots").out
+    whole = Path("out/results.csv").read_text()
+    Path("out/results.csv").write_text(whole[: len(whole) // 2])
+    cli(*command)
+    before, after = (
+        sorted(line.rpartition(",")[0] for line in text.split())
+        for text in (whole, Path("out/results.csv").read_text())
+    )
+    assert before == after
+    assert cs.read_image(f"out/{name}.png").std() > 10
+    assert "conflicts" in cli(*command, "--seed", 1, status=2).err
+
+
+def test_the_search_stays_near_the_transition_that_a_grid_finds(tmp_path):
+    options = {"n": 120, "deltas": [0.5], "signals": ["sign"], "solvers": ["isp-hard"], "plots": False}
+    searched = cs.experiment("phase", out=tmp_path / "search", trials=40, **options).rows
+    gridded = cs.experiment("phase", out=tmp_path / "grid", trials=5, grid=True, **options).rows
+    found = [
+        half_success([r["nonzeros"] / 60 for r in rows], [r["error"] < 0.01 for r in rows])
+        for rows in (searched, gridded)
+    ]
+    assert found[0] == pytest.approx(found[1], abs=0.04)
+    assert np.mean([abs(row["nonzeros"] / 60 - found[1]) < 0.1 for row in searched]) > 0.85
+
+
+def test_published_figures_stand_alongside(tmp_path):
+    study = cs.experiment(
+        "recovery", out=tmp_path, nonzeros=[150], noise=[0], solvers=["isp-soft"], trials=1, plots=False
+    )
+    assert "0.2312" in study.summary
+
+
+def test_a_researchers_own_solver(tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text("def zeros(A, y, epsilon):\n    return 0 * A[0]\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    rows = cs.experiment("compressible", out=tmp_path / "out", n=30, solvers=["mine:zeros"], trials=1, plots=False).rows
+    assert {row["error"] for row in rows} == {1.0}

@@ -1,0 +1,92 @@
+"""Real processes, and a real Dask scheduler and workers on loopback."""
+
+import json
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+from helpers import PROGRAM, wait_until
+
+import cs_imaging as cs
+from cs_imaging.studies.runner import Runner
+
+PROTOCOL = {"ratios": [0.2], "solvers": ["ipp-scad"], "trials": 60, "plots": False}
+FLAGS = ["benchmark", "sample:text", "--ratios", "0.2", "--solvers", "ipp-scad", "--trials", "60", "--no-plots"]
+
+
+def scores(rows):
+    return [row | {"seconds": 0} for row in rows]
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    return scores(cs.benchmark("sample:text", out=tmp_path_factory.mktemp("plain"), **PROTOCOL).rows)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts processes, and ends them with the test."""
+    with ExitStack() as stack:
+
+        def popen(*command, **options):
+            process = subprocess.Popen(list(map(str, command)), cwd=tmp_path, stderr=subprocess.DEVNULL, **options)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        yield popen
+
+
+def rows_in(folder):
+    return (folder / "results.csv").read_bytes().count(b"\n") - 1 if (folder / "results.csv").exists() else 0
+
+
+def test_tasks_in_flight_are_bounded():
+    drawn = []
+    with Runner(None, None) as runner:
+        for done, (task, result) in enumerate(
+            runner.results(lambda k, _: -k, (drawn.append(k) or k for k in range(50)))
+        ):
+            assert result == -task
+            assert len(drawn) - done <= 2
+    assert len(drawn) == 50
+
+
+def test_killed_with_local_workers_and_resumed(tmp_path, start, expected):
+    process = start(*PROGRAM, *FLAGS, "--out", "out", "--workers", 2)
+    wait_until(lambda: rows_in(tmp_path / "out") >= 3)
+    process.kill()
+    process.wait()
+    assert scores(cs.benchmark("sample:text", out=tmp_path / "out", workers=1, **PROTOCOL).rows) == expected
+    assert rows_in(tmp_path / "out") == 60
+
+
+def test_cluster_that_loses_a_worker(tmp_path, start, expected):
+    dask, local = (
+        (sys.executable, "-m", "dask"),
+        ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+    )
+    start(*dask, "scheduler", *local, "--port", 0, "--scheduler-file", "scheduler.json")
+    note = tmp_path / "scheduler.json"
+    wait_until(lambda: note.exists() and note.read_text().endswith("}"))
+    address = json.loads(note.read_text())["address"]
+    doomed = start(*dask, "worker", address, *local, "--nthreads", 1, "--no-nanny")
+    process = start(*PROGRAM, *FLAGS, "--out", "out", "--scheduler", address, "--json", stdout=subprocess.PIPE)
+    wait_until(lambda: rows_in(tmp_path / "out") >= 3)
+    doomed.kill()
+    doomed.wait()
+    assert rows_in(tmp_path / "out") < 60
+    start(*dask, "worker", address, *local, "--nthreads", 2, "--no-nanny")
+    assert scores(json.loads(process.communicate(timeout=120)[0])["rows"]) == expected
+
+
+def test_unreachable_scheduler(tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        command = [*PROGRAM, *FLAGS, "--out", "out", "--scheduler", f"127.0.0.1:{closed.getsockname()[1]}"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: cannot reach a Dask scheduler")
+    assert not (tmp_path / "out").exists()
