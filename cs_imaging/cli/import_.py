@@ -4,7 +4,7 @@ import argparse
 import re
 
 from ..imaging.measurements import LAYOUTS, ORDERS, Measurements, checked_shape
-from ..io.arrays import read_array
+from ..io.arrays import read_array, read_positions
 from . import options
 from .measure import save_and_report
 
@@ -35,7 +35,7 @@ def execute(args: argparse.Namespace) -> None:
     matrix = read_array(args.matrix, max_pixels=args.max_pixels)
     matrix = matrix[None] if matrix.ndim == 1 else matrix
     values = read_array(args.values, columns=len(matrix), max_pixels=args.max_pixels)
-    positions = read_array(args.positions, columns=2, max_pixels=args.max_pixels) if args.positions else None
+    positions = read_positions(args.positions, args.max_pixels) if args.positions else None
     settings = options.picked(args, ("stride", "edge", "order", "layout", "noise", "data_range", "max_pixels"))
     save_and_report(args, Measurements(matrix, values, shape, positions=positions, **settings))
 

@@ -1,8 +1,10 @@
 """The `cs-imaging` command: parse, run one command, and turn its end into an exit status."""
 
 import argparse
+import io
 import logging
 import os
+import re
 import signal
 import sys
 import threading
@@ -66,8 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             return args.execute(args) or 0
         except (ValueError, OSError) as error:
-            named = not isinstance(error, OSError) or error.filename or not error.strerror
-            print(f"error: {error if named else getattr(error, 'strerror', error)}", file=sys.stderr)
+            print("error:", re.sub(r"^\[Errno \d+\] ", "", str(error)), file=sys.stderr)
         except MemoryError:
             print("error: there is not enough memory for this size", file=sys.stderr)
     return BAD_INPUT
@@ -83,6 +84,8 @@ def console() -> NoReturn:
         except BaseException as error:
             outcome.set_exception(error)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # reports use × and ±, which not every terminal has
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, _stop)
     threading.stack_size(16 * 2**20)  # LLVM needs more than the default on macOS

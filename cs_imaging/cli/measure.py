@@ -19,12 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     options.check_outputs([(args.output, (".npz",))], [args.image, args.matrix])
-    save_and_report(args, read_and_measure(args)[1])
-
-
-def read_and_measure(args: argparse.Namespace) -> tuple[Array, Measurements]:
     image = read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
-    return image, measure(image, ratio=args.ratio, **options.picked(args, options.SENSING))
+    save_and_report(args, measure_image(args, image))
+
+
+def measure_image(args: argparse.Namespace, image: Array) -> Measurements:
+    return measure(image, ratio=args.ratio, **options.picked(args, options.SENSING))
 
 
 def save_and_report(args: argparse.Namespace, taken: Measurements) -> None:

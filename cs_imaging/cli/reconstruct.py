@@ -6,6 +6,7 @@ from .._checks import Array, size_text
 from ..imaging.measurements import Measurements
 from ..imaging.metrics import psnr, ssim
 from ..imaging.pixels import required_range
+from ..imaging.presets import block_solver
 from ..io.image_output import SUFFIXES, write_image
 from ..io.images import read_image
 from ..io.measurement_file import load_measurements
@@ -27,12 +28,14 @@ def add_outputs(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument("--figure", metavar="PNG", help="original, reconstruction and error side by side")
 
 
-def check_outputs(args: argparse.Namespace, inputs: list[str | None]) -> None:
+def check_options(args: argparse.Namespace, inputs: list[str | None]) -> None:
+    """What can be refused before any file is read."""
+    block_solver(args.solver, args.preset, options.picked(args, options.TUNING))
     options.check_outputs([(args.output, SUFFIXES), (args.figure, (".png",))], inputs)
 
 
 def execute(args: argparse.Namespace) -> None:
-    check_outputs(args, [args.file, args.reference])
+    check_options(args, [args.file, args.reference])
     taken, reference = load_measurements(args.file, max_pixels=args.max_pixels), None
     if args.reference:
         reference = read_image(args.reference, gray=args.gray or len(taken.shape) == 2, max_pixels=args.max_pixels)

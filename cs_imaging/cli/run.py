@@ -2,10 +2,10 @@
 
 import argparse
 
-from .._checks import choice
-from ..sparse.baselines import SOLVER_NAMES
+from ..imaging.pixels import required_range
+from ..io.images import read_image
 from . import options, reconstruct
-from .measure import read_and_measure
+from .measure import measure_image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    reconstruct.check_outputs(args, [args.image, args.matrix])
-    choice("solver", args.solver, SOLVER_NAMES)
-    image, taken = read_and_measure(args)
-    reconstruct.reconstruct_and_report(args, taken, image)
+    reconstruct.check_options(args, [args.image, args.matrix])
+    image = read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
+    required_range(image, args.data_range)
+    reconstruct.reconstruct_and_report(args, measure_image(args, image), image)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._checks import choice
+from ..sparse.baselines import Baseline, find_solver
 from ..sparse.solvers import PUBLISHED_FINAL, SOLVERS, Shrinkage, Solver
 
 METHODS = ("blocks", "joint", "nonlocal")
@@ -47,3 +49,11 @@ PRESETS = {
     "tuned": Preset(_TUNED, image_prior=True, noise_share=0.45, baseline_slack=0.4),
     "paper": Preset({name: _as_published(row) for name, row in SOLVERS.items()}, image_prior=False, noise_share=1.0),
 }
+
+
+def block_solver(name: str, preset: str, tuning: Any) -> Solver | Baseline:
+    """The solver as the preset has it, with the user's tuning. Refuses whatever could not run."""
+    solver = find_solver(name, tuning, PRESETS[choice("preset", preset, PRESETS)].solvers)
+    if isinstance(solver, Solver) and solver.start:
+        solver.plan(1, False, float)
+    return solver

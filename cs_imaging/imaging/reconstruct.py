@@ -7,11 +7,10 @@ import numpy as np
 
 from .._checks import Array, choice, number
 from .._threads import Workers
-from ..sparse.baselines import find_solver
 from ..sparse.solvers import DEFAULT_SOLVER, Tuning
 from .blocks import reconstruct_blocks
 from .measurements import Measurements
-from .presets import METHODS, PRESETS
+from .presets import METHODS, PRESETS, block_solver
 
 FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
 
@@ -38,13 +37,12 @@ def reconstruct(
     """
     if not isinstance(measurements, Measurements):
         raise ValueError(f"measurements must be a Measurements, as from measure(), not {type(measurements).__name__}")
-    setup = PRESETS[choice("preset", preset, PRESETS)]
-    block_solver = find_solver(solver, tuning, setup.solvers)
+    chosen = block_solver(solver, preset, tuning)
     choice("method", method, METHODS)
     noise = measurements.noise if noise is None else number("noise", noise)
     unit = measurements._pixel_scale  # the work is done in this unit, so the data's own cannot matter
     with Workers(threads, progress) as workers:
-        canvases = reconstruct_blocks(measurements, block_solver, setup, noise or 0.0, unit, workers)
+        canvases = reconstruct_blocks(measurements, chosen, PRESETS[preset], noise or 0.0, unit, workers)
         if method != "blocks":
             canvases = _solve_whole_image(measurements, canvases, noise, unit, workers, method == "nonlocal")
     if not 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE:

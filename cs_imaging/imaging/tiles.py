@@ -11,7 +11,7 @@ from ..sparse.products import aligned_zeros, multiply
 from ..sparse.projection import Projector
 from ..sparse.solvers import Plan
 
-TILE = 32
+TILE = 64
 
 
 class Synthesis(NamedTuple):

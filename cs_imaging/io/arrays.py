@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -29,10 +29,13 @@ def split_name(source: FilePath) -> tuple[str, str | None]:
     return (path, name) if not Path(text).exists() and Path(path).is_file() else (text, None)
 
 
-def read_array(source: FilePath, *, columns: int | None = None, max_pixels: int = MAX_PIXELS) -> Array:
+def read_array(
+    source: FilePath, *, columns: int | None = None, names: Sequence[str] = (), max_pixels: int = MAX_PIXELS
+) -> Array:
     """Read NPY, NPZ, MAT (v5 or v7.3) or text, told apart by content. `source` is FILE or FILE:NAME.
 
-    `columns`, if the caller knows it, settles whether a line such as `1,5` is one number or two.
+    `columns`, if the caller knows it, settles whether a line such as `1,5` is one number or two. For `names`, see
+    `parse_table`.
     """
     path, name = split_name(source)
     with reading(path, "an array") as file:
@@ -50,8 +53,13 @@ def read_array(source: FilePath, *, columns: int | None = None, max_pixels: int 
         elif head.startswith(NPY_SIGNATURE):
             array = read_npy(file, max_pixels)
         else:
-            array = parse_table(file, columns)
+            array = parse_table(file, columns, names)
         return real_array("the array", array, (1, 2, 3))
+
+
+def read_positions(source: FilePath, max_pixels: int) -> Array:
+    """Rows of (row, column), unless a header in a text file has them the other way round."""
+    return read_array(source, columns=2, names=("rows?|y|top", "col(umn)?s?|x|left"), max_pixels=max_pixels)
 
 
 def _pick(variables: dict[str, Variable], name: str | None, max_pixels: int) -> Any:

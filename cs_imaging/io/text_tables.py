@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+from collections.abc import Sequence
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ MAX_BYTES = 2**30
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|na|n/a|null)|#.*", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_TO_PYTHON = str.maketrans(",dD", ".ee")
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?,;\t]))")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
@@ -21,8 +23,11 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def parse_table(file: BinaryIO, columns: int | None = None) -> Array:
-    """A 2-D array from delimited text. Titles, a header, comments and blank lines are passed over."""
+def parse_table(file: BinaryIO, columns: int | None = None, names: Sequence[str] = ()) -> Array:
+    """A 2-D array from delimited text. Titles, a header, comments and blank lines are passed over.
+
+    `names` are patterns for the columns: a header that has them all puts the columns in that order.
+    """
     if file.seek(0, 2) > MAX_BYTES:
         raise ValueError(f"text is limited to {MAX_BYTES:,} bytes: save the array as .npy")
     file.seek(0)
@@ -38,13 +43,14 @@ def parse_table(file: BinaryIO, columns: int | None = None) -> Array:
             raise ValueError(f"line {number} is not a row of numbers: {line[:60]!r}")
         raise ValueError("it holds no row of numbers")
     delimiter = _delimiter(numeric, lines[0][1], columns)
-    rows = _without_labels(_without_empty_columns([Row(number, _split(line, delimiter)) for number, line in lines]))
+    header, rows = _split_off_labels(
+        _without_empty_columns([Row(number, _split(line, delimiter)) for number, line in lines])
+    )
     _check_cells(rows)
     _check_decimal_mark(rows, delimiter)
-    return np.array([[float(cell.translate(_TO_PYTHON)) for cell in row.cells] for row in rows])
-
-
-_TO_PYTHON = str.maketrans(",dD", ".ee")
+    table = np.array([[float(cell.translate(_TO_PYTHON)) for cell in row.cells] for row in rows])
+    order = [i for name in names for i, cell in enumerate(header) if re.fullmatch(name, cell, re.IGNORECASE)]
+    return table[:, order] if sorted(order) == list(range(table.shape[1])) else table
 
 
 def _decode(data: bytes) -> str:
@@ -96,21 +102,25 @@ def _without_empty_columns(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[first:end]) for row in rows]
 
 
-def _without_labels(rows: list[Row]) -> list[Row]:
-    """Drop titles and the header, and the row numbers that pandas and R write under an empty header cell."""
-    width, header = len(rows[-1].cells), None
+def _split_off_labels(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """The header, and the rows without it, the titles, or the row numbers that pandas and R put in a first column."""
+    width, header = len(rows[-1].cells), Row(0, [])
     while len(rows) > 1 and _is_label(rows[0].cells, width):
         header, *rows = rows
     counting = [str(i) for i in range(width)]
-    if len(rows) > 1 and rows[0].cells == ["", *counting[:-1]]:
+    if width > 2 and rows[0].cells == ["", *counting[:-1]] and _numbered(rows[1:]):
         header, *rows = rows
     elif width > 2 and rows[0].cells == counting and any(re.search("[.,]", "".join(row.cells)) for row in rows[1:2]):
         rows = rows[1:]  # pandas' default header, over numbers that are not whole
+    if header.cells[:1] == [""] and _numbered(rows):
+        return header.cells[1:], [Row(row.line, row.cells[1:]) for row in rows]
+    names_every_column = len(header.cells) == width and all(header.cells)
+    return header.cells, rows if names_every_column else _without_empty_columns(rows)
+
+
+def _numbered(rows: list[Row]) -> bool:
     firsts = [row.cells[0] for row in rows]
-    numbered = any(firsts == [str(base + i) for i in range(len(rows))] for base in (0, 1))
-    if header and not header.cells[0] and numbered:
-        return [Row(row.line, row.cells[1:]) for row in rows]
-    return _without_empty_columns(rows)
+    return bool(rows) and any(firsts == [str(base + i) for i in range(len(rows))] for base in (0, 1))
 
 
 def _is_label(cells: list[str], width: int) -> bool:

@@ -84,17 +84,21 @@ def iterate(plan: Plan, projector: Projector, tile: Tile, work: Array, first_sta
     real = tile.x.dtype.type
     x, previous, z = tile.x.reshape(-1), tile.previous.reshape(-1), tile.z.reshape(-1)
     relaxed = tile.z if plan.mu_x == 1 else tile.relaxed
+    spare = tile.relaxed.reshape(-1)
+    source, behind = (x, previous) if plan.mu_z == 1 else (spare, spare)
     watching = plan.tolerance > 0 or plan.inner_tolerance > 0
     for stage in range(first_stage, end_stage):
         tau = plan.thresholds[stage]
-        settings = (real(plan.momentum), real(plan.mu_z), real(tau), real(plan.shapes[stage]))
+        settings = (real(plan.momentum), real(plan.mu_z * tau), real(plan.shapes[stage]))
         for j in range(len(tile.status)):
             if tile.status[j] == LEFT_STAGE:
                 tile.status[j] = RUNNING
         for _ in range(plan.steps[stage]):
-            shrink(plan.shrinkage, x, previous, z, settings)
+            if plan.mu_z != 1:
+                _relax(plan, x, previous, z, spare)
+            shrink(plan.shrinkage, source, behind, z, settings)
             if plan.mu_x != 1:
-                _blend(x, z, plan.mu_x, relaxed.reshape(-1))
+                _blend(x, z, plan.mu_x, spare)
             project(projector, relaxed, tile.target, tile.radius, tile.gap, work, tile.x)
             for j in range(len(tile.steps)):
                 tile.steps[j] += tile.status[j] == RUNNING
@@ -131,6 +135,14 @@ def _update_status(tile: Tile, small_step: float, tolerance: float) -> bool:
         for i in range(x.shape[0]):
             x[i, j] = previous[i, j] = z[i, j] = held[i, j]
     return any_running
+
+
+@jit
+def _relax(plan: Plan, x: Array, previous: Array, z: Array, out: Array) -> None:
+    """IPP's input to the shrinkage where μz < 1: only part of the way from z to the extrapolated x."""
+    for i in range(len(x)):
+        out[i] = z[i] + plan.mu_z * (x[i] + plan.momentum * (x[i] - previous[i]) - z[i])
+        previous[i] = x[i]
 
 
 @jit

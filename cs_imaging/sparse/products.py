@@ -73,6 +73,8 @@ def _panel_kernel(rows: int) -> Any:
 
 
 _six_rows, _five_rows, _four_rows, _one_row = map(_panel_kernel, (6, 5, 4, 1))
+# How many of the last rows to take next. They split evenly, since fewer than four would leave the multipliers idle.
+_ROWS_FOR = tuple(1 if rest < 4 else math.ceil(rest / math.ceil(rest / 6)) for rest in range(21))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
@@ -97,9 +99,8 @@ def by_panels(alpha: float, left: Array, right: Array, beta: float, addend: Arra
     height, width = out.shape
     i = 0
     while i < height:
-        # Split the rows evenly: fewer than four at a time would leave the multipliers idle.
         rest = height - i
-        rows = 1 if rest < 4 else math.ceil(rest / math.ceil(rest / 6))
+        rows = 6 if rest > 20 else _ROWS_FOR[rest]
         for j in range(0, width, PANEL_BYTES // out.itemsize):
             if rows == 6:
                 _six_rows(alpha, left, right, beta, addend, out, i, j)

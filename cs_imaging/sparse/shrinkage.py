@@ -35,11 +35,10 @@ def soft(x: Any, tau: Any, _: Any) -> Any:
 
 @inline
 def scad(x: Any, tau: Any, a: Any) -> Any:
-    """Soft up to 2τ, the identity from aτ, and a straight line between."""
+    """Soft thresholding whose threshold fades from τ at 2τ to nothing at aτ."""
     real = type(x)
-    size = abs(x)
-    line = size * ((a - real(1)) / (a - real(2))) - a * tau / (a - real(2))
-    return math.copysign(min(size, max(max(real(0), size - tau), line)), x)
+    cut = max(real(0), min(tau, a * tau / (a - real(2)) - abs(x) * (real(1) / (a - real(2)))))
+    return soft(x, cut, a)
 
 
 @inline
@@ -69,19 +68,18 @@ def laplacian(x: Any, tau: Any, _: Any) -> Any:
 
 @inline
 def _sweep(function: Any, x: Array, previous: Array, z: Array, settings: tuple[Any, ...]) -> None:
-    momentum, mu_z, tau, shape = settings
-    inertia = type(mu_z)(1) - mu_z
+    momentum, tau, shape = settings
     for i in range(len(x)):
-        ahead = x[i] + momentum * (x[i] - previous[i])
-        z[i] = function(mu_z * ahead + inertia * z[i], mu_z * tau, shape)
-        previous[i] = x[i]
+        now = x[i]
+        z[i] = function(now + momentum * (now - previous[i]), tau, shape)
+        previous[i] = now
 
 
 @jit
 def shrink(kind: int, x: Array, previous: Array, z: Array, settings: tuple[Any, ...]) -> None:
-    """One pass over flat arrays: z = T(x + w·(x − previous)), relaxed by μz, and then previous = x.
+    """One pass over flat arrays: z = T(x + w·(x − previous)), and then previous = x.
 
-    `settings` is (w, μz, τ, shape), in the arrays' own type.
+    `settings` is (w, τ, shape), in the arrays' own type.
     """
     if kind == Shrinkage.HARD:
         _sweep(hard, x, previous, z, settings)

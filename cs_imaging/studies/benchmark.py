@@ -14,12 +14,11 @@ from ..imaging.limits import MAX_PIXELS, check_numbers
 from ..imaging.measure import MatrixSource, matrix_size, measure, resolve_matrix
 from ..imaging.metrics import psnr, ssim
 from ..imaging.pixels import required_range
-from ..imaging.presets import METHODS, PRESETS
+from ..imaging.presets import METHODS, block_solver
 from ..imaging.reconstruct import reconstruct
 from ..io.files import FilePath
 from ..io.images import read_image
-from ..sparse.baselines import find_solver
-from ..sparse.solvers import Solver, Tuning
+from ..sparse.solvers import Tuning
 from .benchmark_report import write_report
 from .folder import Row, open_folder
 from .image_sets import digest, find_images, name_images
@@ -79,9 +78,7 @@ def benchmark(
     ratio_list, block = _ratios_and_block(source, ratios, block)
     solver_list = listed("solvers", solvers)
     for name in solver_list:
-        solver = find_solver(name, tuning, PRESETS[choice("preset", preset, PRESETS)].solvers)
-        if isinstance(solver, Solver):
-            solver.plan(1, False, float)  # refuses a schedule that makes no sense
+        block_solver(name, preset, tuning)
     method_list = [choice("method", name, METHODS) for name in listed("methods", methods)]
     trial_numbers, seed = range(integer("trials", trials, 1, MAX_TRIALS)), integer("seed", seed, 0)
     sensing: Row = {"block": block, "stride": Grid((block, block), block, stride, edge).stride, "edge": edge}

@@ -30,7 +30,7 @@ class Folder:
     def __init__(self, path: Path, content: str, settings: Row, columns: Columns, keys: Columns) -> None:
         self.path, self._columns, self._keys = path, {**keys, **columns}, keys
         self._results, self._record_path = path / "results.csv", path / "settings.json"
-        self.record = self._read_record(content, json.loads(json.dumps(settings)))
+        self.record = self._read_record(content, json.loads(json.dumps(settings, default=float)))
         self._whole_bytes = 0
         self._rows = {self._key(row): row for row in self._read_rows()}
 

@@ -34,6 +34,7 @@ class Chart:
     log_x: bool = False
     log_y: bool = False
     x_ticks: dict[float, str] | None = None
+    dots: Sequence[tuple[float, float, float]] = ()  # (x, y, a share), shaded from blue at 0 to yellow at 1
 
 
 def require_plotting() -> None:
@@ -80,6 +81,10 @@ def _styles(lines: list[Line]) -> dict[str, dict[str, Any]]:
 def _draw(axes: Any, chart: Chart, styles: dict[str, dict[str, Any]]) -> dict[str, Any]:
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+    if chart.dots:
+        x, y, shares = zip(*chart.dots, strict=True)
+        dots = axes.scatter(x, y, c=shares, s=14, marker="s", cmap="cividis", vmin=0, vmax=1, linewidths=0)
+        axes.figure.colorbar(dots, ax=axes)
     handles = {}
     for line in chart.lines:
         style = styles[line.label]
@@ -96,6 +101,7 @@ def _draw(axes: Any, chart: Chart, styles: dict[str, dict[str, Any]]) -> dict[st
         axis.set_minor_formatter(NullFormatter())
     if chart.x_ticks:
         axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
+    axes.set_axisbelow(True)
     axes.grid(color="0.9", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     return handles

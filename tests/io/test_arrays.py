@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from cs_imaging.io.arrays import read_array
+from cs_imaging.io.arrays import read_array, read_positions
 from cs_imaging.io.text_tables import parse_table
 
 TABLE = np.array([[1.5, -2, 3e-4], [4, 5.25, 6]])
@@ -57,6 +57,8 @@ def test_any_numbers_survive(table, delimiter, decimal_comma):
         ("1.O,2,3\n4,5,6\n", "line 1, cell 1"),
         ("nan nan nan\n4 5 6\n", "line 1, cell 1"),
         ("1;2;3\n#N/A;5;6\n", "line 2, cell 1"),
+        ("a,b,c\n1,2,\n3,4,\n", "line 2, cell 3 is empty"),
+        (";0\n0;2\n", "line 1, cell 1 is empty"),
         ("1,5\n2,5\n", "one number or two"),
         ("1,234\t2\n3\t4,567\n", "decimals or thousands"),
         ("1.234;2,5\n3;4\n", "decimals or thousands"),
@@ -71,6 +73,12 @@ def test_text_that_would_need_a_guess(text, message):
 def test_the_caller_settles_a_lone_comma():
     assert parsed("1,5\n2,25\n", columns=2) == [[1, 5], [2, 25]]
     assert parsed("1,5\n2,25\n", columns=1) == [[1.5], [2.25]]
+
+
+@pytest.mark.parametrize("text", ["0,8\n4,2", "row,column\n0,8\n4,2", "Column;Row\n8;0\n2;4", "x y\n8 0\n2 4"])
+def test_positions_follow_their_header(tmp_path, text):
+    (tmp_path / "p.csv").write_text(text)
+    assert read_positions(tmp_path / "p.csv", 10**6).tolist() == [[0, 8], [4, 2]]
 
 
 def save_mat73(path, variables):

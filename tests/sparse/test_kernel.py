@@ -39,7 +39,7 @@ FORMULAS = {
 
 def shrunk(kind, x, tau, shape):
     z = np.zeros_like(x)
-    shrink(int(kind), x, x.copy(), z, tuple(map(x.dtype.type, (0, 1, tau, shape))))
+    shrink(int(kind), x, x.copy(), z, tuple(map(x.dtype.type, (0, tau, shape))))
     return z
 
 

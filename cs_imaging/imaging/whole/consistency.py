@@ -11,8 +11,9 @@ from ..._threads import Workers, per_thread
 from ...sparse.factorization import Factorization
 from ...sparse.products import aligned_zeros, multiply, multiply_add
 from ..measurements import Measurements
-from ..tiles import TILE, gather, scatter
+from ..tiles import gather, scatter
 
+TILE = 32
 CG_STEPS = 4
 CARRY = 0.8  # of the last correction, as the next first guess. All of it would resonate with the loop's momentum.
 MAX_WEIGHT = 100  # of a measurement against z. The cap keeps float32 from diverging where there is no noise.

@@ -27,7 +27,9 @@ def write_report(name: str, folder: Folder, plots: bool) -> str:
     report, columns = _REPORTS[name]
     tables, charts = report(rows)
     if plots:
-        write_plot(folder.path / name, charts, columns)
+        write_plot(folder.path / name, [chart for chart in charts if not chart.dots], columns)
+        if maps := [chart for chart in charts if chart.dots]:
+            write_plot(folder.path / f"{name}_maps", maps)
     return write_tables(folder.path, f"Experiment: {name}", tables)
 
 
@@ -39,8 +41,8 @@ def _error(rows: list[Row]) -> float:
     return _decibels(median(rows, "error"))
 
 
-def _success(rows: list[Row]) -> float:
-    return 100 * sum(row["error"] < SUCCESS for row in rows) / len(rows)
+def _success(rows: list[Row], bound: float = SUCCESS) -> float:
+    return 100 * sum(row["error"] < bound for row in rows) / len(rows)
 
 
 def _lines(rows: list[Row], x: str, statistic: Statistic, label: str = "label") -> list[Line]:
@@ -143,6 +145,10 @@ def _phase(rows: list[Row]) -> Report:
         deltas = np.linspace(0.02, 0.98, 49).tolist()
         limit = Line("ℓ1 limit", deltas, [l1_limit(delta) for delta in deltas], reference=True)
         charts.append(Chart(title, "δ = m/n", "ρ = s/m at 50 % success", [*_lines(runs, "delta", _transition), limit]))
+        for label, own in grouped(runs, "label").items():
+            points = grouped(own, "delta", "nonzeros").items()
+            dots = [(d, s / cell[0]["m"], _success(cell, PHASE_SUCCESS) / 100) for (d, s), cell in points]
+            charts.append(Chart(f"{label}: share of successes\n{title}", "δ = m/n", "ρ = s/m", [limit], dots=dots))
     return tables, charts
 
 
