@@ -39,7 +39,7 @@ class Schedule:
         return np.geomspace(max(self.start * easier**0.25, final), final, self.steps)
 
 
-JOINT = Schedule(steps=64, momentum=0.75, start=2.0, final=0.13, noise_floor=0.5, trust=1.0)
+JOINT = Schedule(steps=72, momentum=0.77, start=2.3, final=0.18, noise_floor=0.5, trust=1.0)
 NONLOCAL = Schedule(steps=110, momentum=0.87, start=0.4, final=0.07, noise_floor=0.4, trust=2.0)
 
 
@@ -60,7 +60,9 @@ def refine(
     # The DCT across channels gives brightness and two colour differences, and leaves the noise as it is.
     mixing, shares = dct_matrix(len(start)), np.array([1, CHROMA, CHROMA])[: len(start)]
     x = _mix(mixing, _fill_gaps(start, taken))
-    contrast = _contrast(x[:, : grid.frame[0], : grid.frame[1]])
+    # Weighted toward the busy cells, so that empty areas do not dilute it.
+    deviations = _cell_deviations(x, grid.frame)
+    contrast = math.sqrt(np.sum(deviations**3) / (deviations.sum() or 1))
     if contrast <= FLAT * peak(x):
         return _clear_gaps(_mix(mixing.T, x), taken)
     x /= contrast
@@ -82,15 +84,18 @@ def refine(
                 advance(1)
         return x
 
+    # On irregular texture with few measurements, each method invents detail, and the smoother result before it is
+    # nearer the truth. So each is blended with that one. A blend of two consistent images is consistent.
+    scarcity = min(1.0, 1.5 - 5 * rate)
+    per_block = x.copy() if scarcity > 0 else None
     x = anneal("joint", x, WindowShrinkage(grid.frame, workers), joint)
+    if per_block is not None:
+        x = _blend(x, per_block, scarcity * min(6 * (_evenness(x, grid.frame) - 0.74), 0.4))
     if nonlocal_too:
         groups = GroupShrinkage(grid.frame, len(x), workers)
         grouped = anneal("nonlocal", x.copy(), groups, NONLOCAL)
-        # Where patches have no good matches, groups invent detail and the smoother `joint` is nearer the truth. The
-        # fewer the measurements, the more alike a group must be. A blend of two consistent images is consistent.
-        tolerated = 0.75 * min(rate, 0.15) ** (1 / 3)
-        share = min(max(2.5 * (groups.unlikeness - tolerated), 0), 0.6)
-        x = share * x + (1 - share) * grouped
+        tolerated = 0.75 * min(rate, 0.15) ** (1 / 3)  # the fewer the measurements, the more alike a group must be
+        x = _blend(grouped, x, min(2.5 * (groups.unlikeness - tolerated), 0.6))
     return _clear_gaps(_mix(mixing.T * contrast, x), taken)
 
 
@@ -100,13 +105,22 @@ def _mix(mixing: Array, image: Array) -> Array:
     return image
 
 
-def _contrast(image: Array) -> float:
-    """The standard deviation within 8×8 cells, weighted toward the busy ones so that empty areas do not dilute it."""
-    height, width = (min(size, 8) for size in image.shape[1:])
-    down, across = image.shape[1] // height, image.shape[2] // width
+def _blend(image: Array, other: Array, share: float) -> Array:
+    return image + share * (other - image) if share > 0 else image
+
+
+def _cell_deviations(image: Array, frame: tuple[int, int]) -> Array:
+    """The standard deviation within each 8×8 cell, over all channels."""
+    height, width = (min(size, 8) for size in frame)
+    down, across = frame[0] // height, frame[1] // width
     rows = (image[:, k * height : (k + 1) * height, : across * width] for k in range(down))
-    deviations = np.sqrt([row.reshape(-1, height, across, width).var((1, 3), float).sum(axis=0) for row in rows])
-    return math.sqrt(np.sum(deviations**3) / (deviations.sum() or 1))
+    return np.sqrt([row.reshape(-1, height, across, width).var((1, 3), float).sum(axis=0) for row in rows])
+
+
+def _evenness(image: Array, frame: tuple[int, int]) -> float:
+    """Near 1 where detail is spread evenly, as in a texture, and lower for a scene of edges and smooth areas."""
+    deviations = _cell_deviations(image, frame)
+    return float(deviations.mean() / (math.sqrt(np.mean(deviations**2)) or 1))
 
 
 def _fill_gaps(image: Array, taken: Measurements) -> Array:
