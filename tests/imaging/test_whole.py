@@ -17,21 +17,24 @@ def scores(image, taken, methods=METHODS):
     return [cs.psnr(image, cs.reconstruct(taken, method=method)) for method in methods]
 
 
-def test_window_shrinkage_follows_its_formula():
+@pytest.mark.parametrize("size", [8, 16])
+def test_window_shrinkage_follows_its_formula(size):
     image = np.random.default_rng(0).standard_normal((1, 20, 140)).astype("f")
     found = np.zeros_like(image)
     with Workers() as workers:
-        windows.WindowShrinkage((20, 140), workers)(image, np.array([1.5]), 1, found)
-    padded = np.pad(image[0], 7, "symmetric")
+        windows.WindowShrinkage((20, 140), size, workers)(image, np.array([1.5]), 1, found)
+    padded = np.pad(image[0], size - 1, "symmetric")
     sums, weights = np.zeros((2, *padded.shape))
-    for y in range(1, 27, windows.ROW_STEP):
-        for x in range(147):
-            c = scipy.fft.dctn(padded[y : y + 8, x : x + 8], norm="ortho")
+    for y in range(1, 19 + size, size // 2):
+        for x in range(139 + size):
+            window = np.s_[y : y + size, x : x + size]
+            c = scipy.fft.dctn(padded[window], norm="ortho")
             gain = 1 - 1.5**4 / (c**2 * (c**2 + windows.KNEE * 1.5**2) + 1.5**4)
             gain[0, 0] = 1
-            sums[y : y + 8, x : x + 8] += np.sum(gain**2) ** -0.75 * scipy.fft.idctn(c * gain, norm="ortho")
-            weights[y : y + 8, x : x + 8] += np.sum(gain**2) ** -0.75
-    np.testing.assert_allclose(found[0], sums[7:-7, 7:-7] / weights[7:-7, 7:-7], atol=1e-4)
+            sums[window] += np.sum(gain**2) ** -0.75 * scipy.fft.idctn(c * gain, norm="ortho")
+            weights[window] += np.sum(gain**2) ** -0.75
+    inner = np.s_[size - 1 : 1 - size, size - 1 : 1 - size]
+    np.testing.assert_allclose(found[0], sums[inner] / weights[inner], atol=1e-4)
 
 
 def test_groups_agree_with_a_sort_and_an_svd():

@@ -88,7 +88,7 @@ def refine(
     # nearer the truth. So each is blended with that one. A blend of two consistent images is consistent.
     scarcity = min(1.0, 1.5 - 5 * rate)
     per_block = x.copy() if scarcity > 0 else None
-    x = anneal("joint", x, WindowShrinkage(grid.frame, workers), joint)
+    x = anneal("joint", x, _windows(grid.frame, joint.steps, workers), joint)
     if per_block is not None:
         x = _blend(x, per_block, scarcity * min(6 * (_evenness(x, grid.frame) - 0.74), 0.4))
     if nonlocal_too:
@@ -97,6 +97,19 @@ def refine(
         tolerated = 0.75 * min(rate, 0.15) ** (1 / 3)  # the fewer the measurements, the more alike a group must be
         x = _blend(grouped, x, min(2.5 * (groups.unlikeness - tolerated), 0.6))
     return _clear_gaps(_mix(mixing.T * contrast, x), taken)
+
+
+def _windows(frame: tuple[int, int], steps: int, workers: Workers) -> Denoiser:
+    """8×8 windows suit edges. Early on, every third step takes 16×16 ones, which are better at stripes."""
+    narrow, wide = (WindowShrinkage(frame, size, workers) for size in (8, 16))
+
+    def denoise(image: Array, taus: Array, step: int, out: Array) -> None:
+        if step % 3 == 0 and step < 0.75 * steps:
+            wide(image, 1.4 * taus, step, out)
+        else:
+            narrow(image, taus, step, out)
+
+    return denoise
 
 
 def _mix(mixing: Array, image: Array) -> Array:

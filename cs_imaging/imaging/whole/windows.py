@@ -1,4 +1,4 @@
-"""The shrinkage of `joint`: shrink the DCT of 8×8 windows all over the image, and average the windows.
+"""The shrinkage of `joint`: shrink the DCT of square windows all over the image, and average the windows.
 
 A row of windows is handled at once, one window in each lane. Neighbouring windows share the vertical half of the DCT.
 """
@@ -14,11 +14,8 @@ from ..._threads import Workers, per_thread, slices
 from ...sparse.products import aligned_zeros, by_panels
 from ..dictionaries import dct_matrix
 
-SIZE = 8
-HALO = SIZE - 1
-ROW_STEP = 4  # a step takes every fourth row of windows, in turn: as accurate as all of them, and faster
 TILE_ROWS, TILE_COLUMNS = 128, 128  # of the output, for one task
-WINDOWS = 144  # side by side: enough for a tile and its halo, and a whole number of vectors
+WINDOWS = 144  # side by side: enough for a tile and the halo of a 16×16 window, and a whole number of vectors
 SPAN = WINDOWS + 16  # the columns that they touch, rounded up likewise
 KNEE = 2.5
 
@@ -35,46 +32,50 @@ class Scratch(NamedTuple):
     cover: Array  # and their sum over each column
 
 
-def _new_scratch() -> Scratch:
-    tile, row, stack = (TILE_ROWS + 2 * HALO, SPAN), (SIZE, SPAN), (SIZE, SIZE * WINDOWS)
+def _new_scratch(size: int) -> Scratch:
+    tile, row, stack = (TILE_ROWS + 2 * (size - 1), SPAN), (size, SPAN), (size, size * WINDOWS)
     shapes = (tile, tile, tile, row, row, stack, stack, (SPAN,), (SPAN,))
     return Scratch(*(aligned_zeros(shape, np.float32) for shape in shapes))
 
 
 class WindowShrinkage:
-    def __init__(self, frame: tuple[int, int], workers: Workers) -> None:
-        self._workers, self._scratch = workers, per_thread(_new_scratch)
+    def __init__(self, frame: tuple[int, int], size: int, workers: Workers) -> None:
+        self._workers, self._scratch, self._halo = workers, per_thread(lambda: _new_scratch(size)), size - 1
         self._tiles = list(itertools.product(slices(frame[0], TILE_ROWS), slices(frame[1], TILE_COLUMNS)))
-        self._dct = dct_matrix(SIZE).astype(np.float32)
-        self._mirrored = [np.pad(np.arange(size), HALO, "symmetric") for size in frame]
+        self._dct = dct_matrix(size).astype(np.float32)
+        self._mirrored = [np.pad(np.arange(length), self._halo, "symmetric") for length in frame]
 
     def __call__(self, image: Array, taus: Array, step: int, out: Array) -> None:
+        halo = self._halo
+
         def shrink_tile(task: tuple[int, tuple[slice, slice]]) -> None:
             channel, (rows, columns) = task
-            down = self._mirrored[0][rows.start : rows.stop + 2 * HALO]
-            across = self._mirrored[1][columns.start : columns.stop + 2 * HALO]
+            down = self._mirrored[0][rows.start : rows.stop + 2 * halo]
+            across = self._mirrored[1][columns.start : columns.stop + 2 * halo]
             scratch = self._scratch()
-            _shrink_tile(image[channel], down, across, self._dct, taus[channel], step % ROW_STEP, scratch)
-            inner = np.s_[HALO : len(down) - HALO, HALO : len(across) - HALO]
+            _shrink_tile(image[channel], down, across, self._dct, taus[channel], step, scratch)
+            inner = np.s_[halo : len(down) - halo, halo : len(across) - halo]
             np.divide(scratch.sums[inner], scratch.weights[inner], out=out[channel, rows, columns])
 
         self._workers.each(shrink_tile, itertools.product(range(len(image)), self._tiles))
 
 
 @jit
-def _shrink_tile(image: Array, down: Array, across: Array, dct: Array, tau: float, first_row: int, s: Scratch) -> None:
+def _shrink_tile(image: Array, down: Array, across: Array, dct: Array, tau: float, step: int, s: Scratch) -> None:
     """Fill `s.sums` and `s.weights` for the tile made of these rows and columns of the image."""
+    size = len(dct)
     for y in range(len(down)):
         source = image[down[y]]
         for x in range(len(across)):
             s.pixels[y, x] = source[across[x]]
         for x in range(SPAN):
             s.sums[y, x] = s.weights[y, x] = 0
-    for y in range(first_row, len(down) - HALO, ROW_STEP):
-        _transform(dct, s.pixels[y : y + SIZE], s)
+    # A step takes rows of windows half a window apart, in turn: as accurate as all of them, and faster.
+    for y in range(step % (size // 2), len(down) - size + 1, size // 2):
+        _transform(dct, s.pixels[y : y + size], s)
         _shrink(np.float32(tau * tau), s)
         _transform_back(dct, s)
-        for r in range(SIZE):
+        for r in range(size):
             sums, weights = s.sums[y + r], s.weights[y + r]
             for x in range(WINDOWS):
                 sums[x] += s.strip[r, x]
@@ -83,9 +84,10 @@ def _shrink_tile(image: Array, down: Array, across: Array, dct: Array, tau: floa
 
 @inline
 def _transform(dct: Array, rows: Array, s: Scratch) -> None:
+    size = len(dct)
     by_panels(1.0, dct, rows, 0.0, s.columns, s.columns)
-    for c in range(SIZE):
-        for u in range(SIZE):
+    for c in range(size):
+        for u in range(size):
             source, out = s.columns[u, c:], s.shifted[c, u * WINDOWS :]
             for x in range(WINDOWS):
                 out[x] = source[x]
@@ -98,11 +100,12 @@ def _shrink(tau_squared: float, s: Scratch) -> None:
 
     A window's weight is (Σg²)^−¾, so those that keep few coefficients count most.
     """
+    size = len(s.coefficients)
     kept, knee, floor = s.trust, np.float32(KNEE) * tau_squared, tau_squared * tau_squared
     for x in range(WINDOWS):
         kept[x] = 1
-    for frequency in range(1, SIZE * SIZE):
-        row = s.coefficients[frequency // SIZE, frequency % SIZE * WINDOWS :]
+    for frequency in range(1, size * size):
+        row = s.coefficients[frequency // size, frequency % size * WINDOWS :]
         for x in range(WINDOWS):
             power = row[x] * row[x] * (row[x] * row[x] + knee)
             gain = power / (power + floor)
@@ -116,15 +119,17 @@ def _shrink(tau_squared: float, s: Scratch) -> None:
 def _transform_back(dct: Array, s: Scratch) -> None:
     """The weighted sum of the windows into `s.strip`, and the sum of their weights into `s.cover`."""
     by_panels(1.0, dct.T, s.coefficients, 0.0, s.shifted, s.shifted)
-    for u in range(SIZE):
-        for x in range(HALO, WINDOWS):
-            total = np.float32(0)
-            for c in range(SIZE):
-                total += s.trust[np.uint64(x - c)] * s.shifted[c, np.uint64(u * WINDOWS + x - c)]
-            s.columns[u, x] = total
+    for u in range(len(dct)):
+        for x in range(SPAN):
+            s.columns[u, x] = 0
+        for c in range(len(dct)):
+            total, part = s.columns[u, c:], s.shifted[c, u * WINDOWS :]
+            for x in range(WINDOWS):
+                total[x] += s.trust[x] * part[x]
     by_panels(1.0, dct.T, s.columns, 0.0, s.strip, s.strip)
-    for x in range(HALO, WINDOWS):
-        total = np.float32(0)
-        for c in range(SIZE):
-            total += s.trust[np.uint64(x - c)]
-        s.cover[x] = total
+    for x in range(SPAN):
+        s.cover[x] = 0
+    for c in range(len(dct)):
+        cover = s.cover[c:]
+        for x in range(WINDOWS):
+            cover[x] += s.trust[x]
