@@ -66,20 +66,18 @@ def write_plot(stem: Path, charts: list[Chart], columns: int = 3) -> None:
 
 
 def _styles(lines: list[Line]) -> dict[str, dict[str, Any]]:
-    colours, markers, styles = itertools.cycle(COLOURS), itertools.cycle(MARKERS), {}
+    # Once the colours run out, they come round again with another dash.
+    looks = itertools.cycle({"linestyle": dash, "color": colour} for dash in ("-", ":", "-.") for colour in COLOURS)
+    markers, styles = itertools.cycle(MARKERS), {}
     for line in lines:
         if line.label not in styles:
-            look = (
-                {"color": "0.35", "linestyle": "--", "fillstyle": "none"}
-                if line.reference
-                else {"color": next(colours)}
-            )
+            look = {"color": "0.35", "linestyle": "--", "fillstyle": "none"} if line.reference else next(looks)
             styles[line.label] = {**look, "marker": next(markers), "markersize": 3.5, "linewidth": 1.1}
     return styles
 
 
 def _draw(axes: Any, chart: Chart, styles: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
     if chart.dots:
         x, y, shares = zip(*chart.dots, strict=True)
@@ -95,8 +93,8 @@ def _draw(axes: Any, chart: Chart, styles: dict[str, dict[str, Any]]) -> dict[st
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     for axis in (axes.xaxis,) * chart.log_x + (axes.yaxis,) * chart.log_y:
         low, high = axis.get_view_interval()
-        steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 5, 7)
-        axis.set_major_locator(LogLocator(subs=steps))
+        steps = (1,) if high > 100 * low else (1, 2, 5)
+        axis.set_major_locator(LogLocator(subs=steps) if high > 8 * low else MaxNLocator(4))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
     if chart.x_ticks:
