@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from .._checks import Array, choice, integer, number
+from .._threads import Workers, slices
 from ..imaging.grid import Grid
 from ..imaging.limits import MAX_PIXELS, check_numbers
 from ..imaging.measure import MatrixSource, matrix_size, measure, resolve_matrix
@@ -125,12 +126,21 @@ def benchmark(
 
 def run_trial(trial: Trial, threads: int) -> list[Row]:
     taken = measure(trial.image, ratio=trial.runs[0]["ratio"], seed=trial.runs[0]["seed"], **trial.sensing)
-    rows = []
-    for run in trial.runs:
-        choices = {"solver": run["solver"], "method": run["method"], "threads": threads}
-        restored, seconds = timed_warm(partial(reconstruct, taken, **choices, **trial.recovery))
-        scores = {score.__name__: score(trial.image, restored, data_range=taken.data_range) for score in (psnr, ssim)}
-        rows.append(run | scores | {"seconds": seconds, "measurements_per_pixel": taken.measurements_per_pixel})
+    rows = [run | {"measurements_per_pixel": taken.measurements_per_pixel} for run in trial.runs]
+
+    def score(finished: tuple[Row, Array]) -> None:
+        row, restored = finished
+        row |= {metric.__name__: metric(trial.image, restored, data_range=taken.data_range) for metric in (psnr, ssim)}
+
+    # Runs are timed one at a time. Scoring costs more than `blocks` itself, so a few images are scored side by side.
+    for group in slices(len(rows), max(threads, 4)):
+        images = []
+        for row in rows[group]:
+            choices = {"solver": row["solver"], "method": row["method"], "threads": threads}
+            restored, row["seconds"] = timed_warm(partial(reconstruct, taken, **choices, **trial.recovery))
+            images.append(restored)
+        with Workers(threads) as workers:
+            workers.each(score, zip(rows[group], images, strict=True))
     return rows
 
 
