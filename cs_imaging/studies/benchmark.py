@@ -126,7 +126,7 @@ def benchmark(
 
 def run_trial(trial: Trial, threads: int) -> list[Row]:
     taken = measure(trial.image, ratio=trial.runs[0]["ratio"], seed=trial.runs[0]["seed"], **trial.sensing)
-    rows = [run | {"measurements_per_pixel": taken.measurements_per_pixel} for run in trial.runs]
+    rows: list[Row] = [run | {"measurements_per_pixel": taken.measurements_per_pixel} for run in trial.runs]
 
     def score(finished: tuple[Row, Array]) -> None:
         row, restored = finished
