@@ -75,3 +75,9 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         raise ValueError(
             f"{purpose} needs {module}. In the cs-imaging folder, run: pip install '.[{extra}]'"
         ) from error
+
+
+def read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -9,7 +9,7 @@ import sys
 
 from comparisons import commands, images, patches, signals, whole
 
-from cs_imaging._threads import usable_cores
+from cs_imaging._kernels.threads import usable_cores
 from cs_imaging.studies.folder import processor
 
 SECTIONS = {

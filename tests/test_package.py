@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info
 
 import cs_imaging as cs
 from cs_imaging._checks import require
-from cs_imaging._threads import Workers, serial_blas
+from cs_imaging._kernels.threads import Workers, serial_blas
 
 RELEASED = """Measurements benchmark dct_dictionary experiment factorize load_codes load_measurements measure psnr
 read_image reconstruct solve sparse_code ssim"""
@@ -31,7 +31,7 @@ def test_help_does_not_import_numba():
 
 def test_an_edit_in_another_file_is_not_hidden_by_the_cache(tmp_path):
     package = shutil.copytree(Path(cs.__file__).parent, tmp_path / "cs_imaging", ignore=shutil.ignore_patterns("*.nb?"))
-    header = "from cs_imaging._jit import jit\n"
+    header = "from cs_imaging._kernels.jit import jit\n"
     (package / "sparse/outer.py").write_text(header + "from .inner import inner\n@jit\ndef outer(): return inner()\n")
     for value in ("1", "22"):
         (package / "sparse/inner.py").write_text(header + f"@jit\ndef inner(): return {value}\n")

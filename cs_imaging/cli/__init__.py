@@ -1,1 +1,4 @@
-"""One module for each command: parse, call the library, print. Heavy imports wait until a command runs."""
+"""One module for each command: parse, call the library, print.
+
+Commands call the library through its public names, which load on first use, so `--help` never waits for Numba.
+"""

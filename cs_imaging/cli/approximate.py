@@ -9,14 +9,13 @@ import math
 import numpy as np
 
 from .._checks import Array, number, size_text
-from ..imaging.limits import check_numbers
-from ..imaging.measurements import depth_of
-from ..imaging.metrics import psnr
-from ..imaging.pixels import required_range
-from ..imaging.sensing import DEFAULT_BLOCK
+from .._limits import check_numbers
+from .._pixels import depth_of, required_range
 from ..io.arrays import read_array
 from ..io.image_output import SUFFIXES, write_image
 from ..io.images import read_image
+from ..metrics import psnr
+from ..sensing.matrices import DEFAULT_BLOCK
 from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER
 from . import options
 from .report import compile_notice, print_report, wants_progress, written
@@ -43,11 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..imaging.approximation import ImageCodes, Patches
-    from ..io.codes_file import save_codes
+    from ..coding.approximation import ImageCodes, Patches
+    from ..coding.coder import Coder
+    from ..coding.gini import mean_gini
+    from ..coding.storage import save_codes
     from ..io.figures import Panel, image_panel, write_figure
-    from ..sparse.coding import Coder
-    from ..sparse.gini import mean_gini
     from ..studies.timing import timed
 
     outputs = [(args.output, SUFFIXES), (args.codes, (".npz",)), (args.figure, (".png",))]
@@ -95,7 +94,7 @@ def execute(args: argparse.Namespace) -> None:
 
 
 def _dictionary(args: argparse.Namespace) -> tuple[Array, int]:
-    from ..imaging.dictionaries import dct_dictionary
+    from ..coding.dictionaries import dct_dictionary
 
     if not args.dictionary:
         dictionary = dct_dictionary(**options.picked(args, ("block", "atoms")))

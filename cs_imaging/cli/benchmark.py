@@ -6,7 +6,7 @@ With no options it runs the protocol of the IPP paper's Table III.
 import argparse
 import sys
 
-from ..imaging.presets import METHODS
+from ..decoding.presets import METHODS
 from ..studies.protocol import TABLE3_RATIOS, TABLE3_SOLVERS, TABLE3_TRIALS
 from . import options
 from .report import BAD_INPUT, compile_notice, print_study, wants_progress

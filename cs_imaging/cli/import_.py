@@ -3,8 +3,10 @@
 import argparse
 import re
 
-from ..imaging.measurements import LAYOUTS, ORDERS, Measurements, checked_shape
+from .._pixels import checked_shape
 from ..io.arrays import read_array, read_positions
+from ..sensing.matrices import LAYOUTS, ORDERS
+from ..sensing.measurements import Measurements
 from . import options
 from .measure import save_and_report
 

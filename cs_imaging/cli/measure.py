@@ -3,9 +3,9 @@
 import argparse
 
 from .._checks import Array
-from ..imaging.measure import measure
-from ..imaging.measurements import Measurements
 from ..io.images import read_image
+from ..sensing.measure import measure
+from ..sensing.measurements import Measurements
 from . import options
 from .report import print_report, sampling
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from ..imaging.grid import EDGES
-from ..imaging.limits import MAX_PIXELS
-from ..imaging.presets import METHODS, PRESETS
-from ..imaging.sensing import DEFAULT_BLOCK, DEFAULT_RATIO, MATRICES
+from .._limits import MAX_PIXELS
+from ..decoding.presets import METHODS, PRESETS
 from ..io.arrays import split_name
 from ..io.files import check_output
 from ..io.images import image_path
+from ..sensing.grid import EDGES
+from ..sensing.matrices import DEFAULT_BLOCK, DEFAULT_RATIO, MATRICES
 from ..sparse.baselines import SOLVER_NAMES
 from ..sparse.solvers import DEFAULT_SOLVER
 

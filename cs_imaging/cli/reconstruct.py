@@ -3,13 +3,13 @@
 import argparse
 
 from .._checks import Array, size_text
-from ..imaging.measurements import Measurements
-from ..imaging.metrics import psnr, ssim
-from ..imaging.pixels import required_range
-from ..imaging.presets import block_solver
+from .._pixels import required_range
+from ..decoding.presets import block_solver
 from ..io.image_output import SUFFIXES, write_image
 from ..io.images import read_image
-from ..io.measurement_file import load_measurements
+from ..metrics import psnr, ssim
+from ..sensing.measurements import Measurements
+from ..sensing.storage import load_measurements
 from . import options
 from .report import compile_notice, print_report, sampling, wants_progress, written
 
@@ -46,7 +46,7 @@ def execute(args: argparse.Namespace) -> None:
 
 
 def reconstruct_and_report(args: argparse.Namespace, taken: Measurements, reference: Array | None) -> None:
-    from ..imaging.reconstruct import reconstruct
+    from ..decoding.reconstruct import reconstruct
     from ..studies.timing import timed
 
     white = taken.data_range if args.data_range is None else args.data_range

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._checks import size_text
-from ..imaging.measurements import Measurements
+from ..sensing.measurements import Measurements
 
 BAD_INPUT = 2  # the exit status
 

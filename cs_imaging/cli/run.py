@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..imaging.pixels import required_range
+from .._pixels import required_range
 from ..io.images import read_image
 from . import options, reconstruct
 from .measure import measure_image

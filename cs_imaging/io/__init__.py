@@ -1,1 +1,1 @@
-"""Image files, array files and the stored formats."""
+"""Paths in, plain arrays out, and the reverse. It knows nothing of sensing or solving."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from .._checks import Array, real_array, require, size_text
-from ..imaging.limits import MAX_PIXELS, check_numbers
+from .._limits import MAX_PIXELS, check_numbers
 from .files import FilePath, reading
 from .numpy_files import NPY_SIGNATURE, ZIP_SIGNATURE, Archive, read_npy
 from .text_tables import parse_table

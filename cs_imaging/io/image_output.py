@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
-from ..imaging.pixels import row_bands
+from .._pixels import row_bands
 from .files import FilePath, check_output, writing
 
 SUFFIXES = (".png", ".tif", ".tiff", ".npy")

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._checks import Array, choice, size_text
-from ..imaging.limits import MAX_PIXELS, check_pixels
-from ..imaging.pixels import checked_image, to_gray
+from .._limits import MAX_PIXELS, check_pixels
+from .._pixels import checked_image, to_gray
 from .files import FilePath, reading
 from .numpy_files import NPY_SIGNATURE, npy_header, read_npy
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._checks import Array
-from ..imaging.limits import check_numbers
+from .._limits import check_numbers
 from .files import FilePath, writing
 
 NPY_SIGNATURE = npy.MAGIC_PREFIX

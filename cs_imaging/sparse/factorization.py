@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, peak, real_array, size_text
-from .._threads import serial_blas
+from .._kernels.threads import serial_blas
 from .projection import Projector, Rule
 
 MAX_ENTRIES = 500_000_000

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._jit import inline, jit
-from .products import aligned_zeros
+from .._kernels.jit import inline, jit
+from .._kernels.products import aligned_zeros
 
 MAX_ATOMS = 16_384  # their Gram matrix takes 2 GB
 DEPENDENT = 1e-10  # an atom with less than this share of its energy outside the chosen span adds only rounding error

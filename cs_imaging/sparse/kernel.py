@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._jit import inline, jit
-from .products import aligned_zeros, multiply
+from .._kernels.jit import inline, jit
+from .._kernels.products import aligned_zeros, multiply
 from .projection import Projector, Rule, project
 from .shrinkage import shrink
 from .solvers import Plan

@@ -9,8 +9,8 @@ from enum import IntEnum, auto
 from typing import NamedTuple
 
 from .._checks import Array
-from .._jit import inline, jit
-from .products import multiply, multiply_add
+from .._kernels.jit import inline, jit
+from .._kernels.products import multiply, multiply_add
 
 ADMM_PENALTY = 0.4  # γ in the ISP paper's Algorithm 3
 MAX_ITERATIONS = 100

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from .._checks import Array
-from .._jit import inline, jit
+from .._kernels.jit import inline, jit
 from .solvers import Shrinkage
 
 

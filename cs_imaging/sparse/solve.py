@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import Array, choice, real_array
-from .._threads import Workers, slices
+from .._kernels.threads import Workers, slices
 from .baselines import BASELINES, Baseline, find_solver
 from .factorization import Factorization, column_norms, factorize
 from .kernel import CONVERGED, Tile, iterate, new_tile, new_work, start

@@ -104,7 +104,10 @@ class Solver:
             raise ValueError("give at most two of decay, stages and final: the third follows from them")
         if "decay" in changes or "stages" in changes:
             changes = {"decay": None, "stages": None} | changes
-        return replace(self, **changes)
+        tuned = replace(self, **changes)
+        if changes and tuned.start:
+            tuned.stage_count(tuned.start)  # refuses an impossible schedule before any work
+        return tuned
 
     def plan(self, delta: float, noisy: bool, dtype: Any) -> Plan:
         # Thresholds below the rounding error change nothing, and make slow subnormal numbers.
@@ -124,15 +127,19 @@ class Solver:
         momentum, mu_x, mu_z, inner_tolerance, tolerance = map(float, scalars)
         return Plan(int(self.shrinkage), momentum, mu_x, mu_z, inner_tolerance, tolerance, thresholds, steps, shapes)
 
-    def _thresholds(self, delta: float) -> Array:
-        start = self.start or 1 / (2.75 * delta)
+    def stage_count(self, start: float) -> int:
         if self.final > start and not (self.decay and self.stages):
             raise ValueError(f"final ({self.final:g}) must not be above start ({start:g})")
-        if self.decay is None:
-            return start * (self.final / start) ** np.linspace(0, 1, self.stages or 1)
-        stages = self.stages or 1 + int(math.log(self.final / start, self.decay) + 1e-9)
+        stages = self.stages or 1 + (int(math.log(self.final / start, self.decay) + 1e-9) if self.decay else 0)
         if stages > MAX_STAGES:
             raise ValueError(f"decay {self.decay} makes {stages:,} stages, and the limit is {MAX_STAGES:,}")
+        return stages
+
+    def _thresholds(self, delta: float) -> Array:
+        start = self.start or 1 / (2.75 * delta)
+        stages = self.stage_count(start)
+        if self.decay is None:
+            return start * (self.final / start) ** np.linspace(0, 1, stages)
         return start * self.decay ** np.arange(stages)
 
 

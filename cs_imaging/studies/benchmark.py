@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from .._checks import Array, choice, integer, number
-from .._threads import Workers, slices
-from ..imaging.grid import Grid
-from ..imaging.limits import MAX_PIXELS, check_numbers
-from ..imaging.measure import MatrixSource, matrix_size, measure, resolve_matrix
-from ..imaging.metrics import psnr, ssim
-from ..imaging.pixels import required_range
-from ..imaging.presets import METHODS, block_solver
-from ..imaging.reconstruct import reconstruct
+from .._kernels.threads import Workers, slices
+from .._limits import MAX_PIXELS, check_numbers
+from .._pixels import check_within_range, checked_range, required_range
+from ..decoding.presets import METHODS, block_solver
+from ..decoding.reconstruct import reconstruct
 from ..io.files import FilePath
 from ..io.images import read_image
+from ..metrics import psnr, ssim
+from ..sensing.grid import Grid
+from ..sensing.matrices import rows_for
+from ..sensing.measure import MatrixSource, matrix_size, measure, resolve_matrix
 from ..sparse.solvers import Tuning
 from .benchmark_report import write_report
 from .folder import Row, open_folder
@@ -84,7 +85,7 @@ def benchmark(
     trial_numbers, seed = range(integer("trials", trials, 1, MAX_TRIALS)), integer("seed", seed, 0)
     sensing: Row = {"block": block, "stride": Grid((block, block), block, stride, edge).stride, "edge": edge}
     sensing |= {"noise": number("noise", noise)}
-    sensing |= {"data_range": None if data_range is None else number("data_range", data_range, ends="(]")}
+    sensing |= {"data_range": checked_range(data_range)}
     changes = {name: value for name, value in tuning.items() if value is not None}
     settings = sensing | {"matrix": source if isinstance(source, str) else f"array {digest(source)}", "seed": seed}
     settings |= {"gray": bool(gray), "preset": preset, "tuning": changes}
@@ -155,6 +156,7 @@ def _ratios_and_block(matrix: str | Array, ratios: Any, block: int | None) -> tu
 
 def _runnable(image: Array, sensing: Row, ratio: float, max_pixels: int) -> Array:
     required_range(image, sensing["data_range"])
+    check_within_range(image, sensing["data_range"])
     grid = Grid(image.shape, sensing["block"], sensing["stride"], sensing["edge"])
-    check_numbers("the measurements", (*image.shape[2:], grid.count, round(ratio * grid.block**2)), max_pixels)
+    check_numbers("the measurements", (*image.shape[2:], grid.count, rows_for(ratio, grid.block)), max_pixels)
     return image

@@ -13,7 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from .._threads import usable_cores
+from .._kernels.threads import usable_cores
 from ..io.files import FilePath, write_text
 
 VERSION = 1

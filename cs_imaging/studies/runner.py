@@ -16,7 +16,7 @@ from importlib.metadata import version
 from typing import Any, Self, TypeVar
 
 from .._checks import integer, require
-from .._threads import usable_cores
+from .._kernels.threads import usable_cores
 
 Task = TypeVar("Task")
 

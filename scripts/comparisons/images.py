@@ -7,7 +7,7 @@ import spams
 from sklearn.linear_model import orthogonal_mp_gram
 
 import cs_imaging as cs
-from cs_imaging.imaging.presets import PRESETS
+from cs_imaging.decoding.presets import PRESETS
 from cs_imaging.studies.tables import Table
 
 from .common import THREADS, race
@@ -24,8 +24,8 @@ def against_omp() -> Table:
 
     def picture(codes: np.ndarray) -> np.ndarray:
         canvas = np.zeros(image.shape)
-        taken._grid.paste((dct / norms @ codes).T, slice(None), canvas)
-        taken._grid.average(canvas, slice(None))
+        taken.sensing.grid.paste((dct / norms @ codes).T, slice(None), canvas)
+        taken.sensing.grid.average(canvas, slice(None))
         return canvas
 
     def spams_omp(dtype: type) -> partial:

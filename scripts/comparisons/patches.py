@@ -8,7 +8,7 @@ import spams
 from sklearn.linear_model import orthogonal_mp_gram
 
 import cs_imaging as cs
-from cs_imaging.sparse.gini import mean_gini
+from cs_imaging.coding.gini import mean_gini
 from cs_imaging.studies.published import published
 from cs_imaging.studies.tables import Table
 

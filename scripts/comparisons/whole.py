@@ -6,8 +6,8 @@ import numpy as np
 from skimage.restoration import denoise_tv_chambolle
 
 import cs_imaging as cs
-from cs_imaging._threads import Workers
-from cs_imaging.imaging.whole.consistency import Consistency
+from cs_imaging._kernels.threads import Workers
+from cs_imaging.sensing.block_projection import Consistency
 from cs_imaging.studies.tables import Table
 
 from .common import data_folder, race
@@ -20,7 +20,7 @@ TV_SETTINGS = [(first, last, momentum) for first, last in ((10, 0.5), (30, 1), (
 def total_variation(taken: cs.Measurements, first: float, last: float, momentum: float) -> np.ndarray:
     """The same start, loop and projection as `joint`, with scikit-image's denoiser as the shrinkage."""
     height, width = taken.shape
-    x = np.zeros((1, *taken._grid.canvas), np.float32)
+    x = np.zeros((1, *taken.sensing.grid.canvas), np.float32)
     x[0, :height, :width] = cs.reconstruct(taken)
     previous = x.copy()
     with Workers() as workers:

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cs_imaging as cs
-from cs_imaging.sparse.gini import gini
-from cs_imaging.sparse.products import multiply_add
+from cs_imaging._kernels.products import multiply_add
+from cs_imaging.coding.gini import gini
 from cs_imaging.sparse.projection import project
 from cs_imaging.sparse.shrinkage import exp_minus, shrink
 from cs_imaging.sparse.solvers import SOLVERS, Shrinkage

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._threads import per_thread
+from ..._kernels.threads import per_thread
 from ..greedy import Pick, new_atoms, new_fit, select
 from . import EXACT, SignalSolver
 

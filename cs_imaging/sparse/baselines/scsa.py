@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import jit, jit_with_runtime
+from ..._kernels.jit import jit, jit_with_runtime
 from . import EXACT, SignalSolver
 
 STEPS_PER_STAGE = 200

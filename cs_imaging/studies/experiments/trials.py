@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._threads import serial_blas
+from ..._kernels.threads import serial_blas
+from ...coding.gini import gini
 from ...sparse.factorization import factorize
-from ...sparse.gini import gini
 from ...sparse.solve import solve
 from ..folder import Row
 from ..timing import timed_warm

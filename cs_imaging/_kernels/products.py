@@ -1,0 +1,130 @@
+"""Matrix products for tiles.
+
+BLAS repacks both factors on every call, which costs a third of the time at the size of an image block. Small products
+therefore run on a kernel of our own, which also folds in the addition that follows them. All others go to BLAS.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+from .._checks import Array
+from .jit import inline, jit, jit_with_runtime
+
+intrinsic: Any = extending.intrinsic  # untyped, since callers leave out an intrinsic's first argument
+
+PANEL_BYTES = 64  # six rows of this width fill 12 of AVX2's 16 registers; LLVM splits it to suit other processors
+SMALL = 2**15  # entries of a left factor that stays in the second-level cache
+
+
+def splat(builder: Any, scalar: Any, count: int) -> Any:
+    """Emits a vector with the scalar in every lane."""
+    zeros = ir.Constant(ir.VectorType(scalar.type, count), None)
+    first = builder.insert_element(zeros, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, zeros, ir.Constant(ir.VectorType(ir.IntType(32), count), None))
+
+
+def _panel_kernel(rows: int) -> Any:
+    """Builds `multiply_add` for `rows` rows and one panel of columns from (i, j), with the sums held in registers."""
+
+    @intrinsic
+    def kernel(_: Any, alpha: Any, left: Any, right: Any, beta: Any, addend: Any, out: Any, i: Any, j: Any) -> Any:
+        return types.void(out.dtype, left, right, out.dtype, addend, out, types.intp, types.intp), generate
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        alpha, beta, i, j = (arguments[k] for k in (0, 3, 6, 7))
+        left, right, addend, out = (
+            context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (1, 2, 4, 5)
+        )
+        itemsize = context.get_abi_sizeof(alpha.type)
+        lanes = ir.VectorType(alpha.type, PANEL_BYTES // itemsize)
+        zeros = ir.Constant(lanes, None)
+
+        def address(array: Any, kind: Any, row: Any, column: Any) -> Any:
+            return cgutils.get_item_pointer(context, builder, kind, array, [row, column])
+
+        def panel(array: Any, row: Any) -> Any:
+            return builder.bitcast(address(array, signature.args[2], row, j), lanes.as_pointer())
+
+        def accumulate(total: Any, scalar: Any, vector: Any) -> None:
+            product = builder.fmul(splat(builder, scalar, lanes.count), vector, flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
+
+        sums = [(builder.add(i, i.type(row)), cgutils.alloca_once_value(builder, zeros)) for row in range(rows)]
+        with cgutils.for_range(builder, builder.extract_value(left.shape, 1)) as loop:
+            vector = builder.load(panel(right, loop.index), align=itemsize)
+            for row, total in sums:
+                accumulate(total, builder.load(address(left, signature.args[1], row, loop.index)), vector)
+        for _, total in sums:
+            builder.store(
+                builder.fmul(splat(builder, alpha, lanes.count), builder.load(total), flags=["contract"]), total
+            )
+        with builder.if_then(builder.fcmp_ordered("!=", beta, beta.type(0))):
+            for row, total in sums:
+                accumulate(total, beta, builder.load(panel(addend, row), align=itemsize))
+        for row, total in sums:
+            builder.store(builder.load(total), panel(out, row), align=itemsize)
+
+    return kernel
+
+
+_six_rows, _five_rows, _four_rows, _one_row = map(_panel_kernel, (6, 5, 4, 1))
+# How many of the last rows to take next. They split evenly, since fewer than four would leave the multipliers idle.
+_ROWS_FOR = tuple(1 if rest < 4 else math.ceil(rest / math.ceil(rest / 6)) for rest in range(21))
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + PANEL_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory.data, -memory.ctypes.data % PANEL_BYTES)
+
+
+@jit
+def multiply_add(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array) -> None:
+    """out = alpha·left·right + beta·addend, for C-ordered matrices of one dtype. `addend` is not read if beta is 0."""
+    if left.size <= SMALL and out.shape[1] * out.itemsize % PANEL_BYTES == 0:
+        by_panels(alpha, left, right, beta, addend, out)
+    else:
+        _with_blas(alpha, left, right, beta, addend, out)
+
+
+@jit
+def by_panels(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array) -> None:
+    """`multiply_add` where the rows of `out` are whole panels. Here `left` may be any view, such as a transpose."""
+    height, width = out.shape
+    i = 0
+    while i < height:
+        rest = height - i
+        rows = 6 if rest > 20 else _ROWS_FOR[rest]
+        for j in range(0, width, PANEL_BYTES // out.itemsize):
+            if rows == 6:
+                _six_rows(alpha, left, right, beta, addend, out, i, j)
+            elif rows == 5:
+                _five_rows(alpha, left, right, beta, addend, out, i, j)
+            elif rows == 4:
+                _four_rows(alpha, left, right, beta, addend, out, i, j)
+            else:
+                _one_row(alpha, left, right, beta, addend, out, i, j)
+        i += rows
+
+
+@jit_with_runtime
+def _with_blas(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array) -> None:
+    flat_out, flat_addend = out.reshape(out.size), addend.reshape(addend.size)
+    if out.shape[1] == 1:  # a matrix-vector product skips the repacking
+        np.dot(left, right.reshape(right.size), flat_out)
+    else:
+        np.dot(left, right, out)
+    product_share, addend_share = out.dtype.type(alpha if left.size else 0), out.dtype.type(beta)
+    for i in range(out.size):
+        flat_out[i] = product_share * flat_out[i] + (addend_share * flat_addend[i] if beta else addend_share)
+
+
+@inline
+def multiply(left: Array, right: Array, out: Array) -> None:
+    multiply_add(1.0, left, right, 0.0, out, out)

@@ -1,0 +1,139 @@
+"""Plain Python threads over kernels that release the GIL.
+
+Numba's own `parallel=True` can abort under threads or after a fork, and offers neither progress nor Ctrl-C.
+"""
+
+import functools
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, Self, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from .._checks import integer
+
+Item = TypeVar("Item")
+
+BAR_DELAY = 0.3  # seconds
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def slices(count: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def per_thread(make: Callable[[], Item]) -> Callable[[], Item]:
+    """A function that gives each thread its own result of `make`, such as scratch memory."""
+    own = threading.local()
+
+    def get() -> Item:
+        if not hasattr(own, "item"):
+            own.item = make()
+        return own.item
+
+    return get
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (Numba calls SciPy's BLAS, which must be loaded to be found)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _set_blas_threads(limits: Any) -> None:
+    _controller().limit(limits=limits)
+    # threadpoolctl lets only the thread that set a limit change it, until that thread leaves a `with` block.
+    with _controller().limit(limits=None):
+        pass
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread. The setting is process-wide, so the last caller out restores it."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._original = _controller().info()
+                _set_blas_threads(1)
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    _set_blas_threads(self._original)
+
+
+serial_blas = _BlasLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=serial_blas.reset)
+
+
+class Workers:
+    """The threads and the progress bar of one library call. The calling thread is one of the workers."""
+
+    def __init__(self, threads: int | None = None, progress: bool = False) -> None:
+        self._threads = usable_cores() if threads is None else integer("threads", threads, 1, 4096)
+        self._progress = progress
+
+    def __enter__(self) -> Self:
+        self._stack = ExitStack()
+        self._stack.enter_context(serial_blas())
+        self._pool = ThreadPoolExecutor(max(self._threads - 1, 1))
+        self._stack.callback(self._pool.shutdown, wait=False)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
+        """Call `work` on every item, in no fixed order. An error or Ctrl-C drops the items not yet begun."""
+        queue = deque(items)
+
+        def drain() -> None:
+            try:
+                for item in _popped(queue):
+                    work(item)
+            finally:
+                queue.clear()
+
+        helpers = [self._pool.submit(drain) for _ in range(min(self._threads, len(queue)) - 1)]
+        drain()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+
+    @contextmanager
+    def bar(self, label: str, total: int) -> Iterator[Callable[[int], Any]]:
+        """Gives a function that advances a progress bar. The bar appears only if the work takes a while."""
+        if not self._progress:
+            yield lambda _: None
+            return
+        from tqdm import tqdm
+
+        layout = "{l_bar}{bar}| {elapsed}<{remaining}"
+        with tqdm(desc=label, total=total, delay=BAR_DELAY, leave=False, bar_format=layout) as shown:
+            yield shown.update
+
+
+def _popped(queue: deque[Item]) -> Iterator[Item]:
+    with suppress(IndexError):
+        while True:
+            yield queue.popleft()

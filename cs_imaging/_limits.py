@@ -1,0 +1,25 @@
+"""Size limits, checked before anything of that size is allocated."""
+
+import math
+from collections.abc import Sequence
+
+from ._checks import integer, size_text
+
+MAX_PIXELS = 500_000_000  # the largest cameras make 400 megapixels, by pixel shift
+NUMBERS_PER_PIXEL = 4  # room for colour at the default ratio and stride
+MIN_NUMBERS = 2**25  # so that a low limit on pixels does not shut out the matrix
+MAX_BLOCK = 64
+
+_HOW_TO_RAISE = "raise the limit with --max-pixels (max_pixels in Python)"
+
+
+def check_pixels(what: str, shape: Sequence[int], max_pixels: int) -> None:
+    if int(shape[0]) * int(shape[1]) > integer("max_pixels", max_pixels):
+        raise ValueError(f"{what} is {size_text(shape[:2])}, over the limit of {max_pixels:,} pixels: {_HOW_TO_RAISE}")
+
+
+def check_numbers(what: str, shape: Sequence[int], max_pixels: int) -> None:
+    count = math.prod(map(int, shape))
+    limit = max(NUMBERS_PER_PIXEL * integer("max_pixels", max_pixels), MIN_NUMBERS)
+    if count > limit:
+        raise ValueError(f"{what} would hold {count:,} numbers, over the limit of {limit:,}: {_HOW_TO_RAISE}")

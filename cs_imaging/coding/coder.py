@@ -1,0 +1,133 @@
+"""`sparse_code`: the sparsest codes within a tolerance."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from .._checks import Array, choice, real_array
+from .._kernels.threads import Workers, per_thread, slices
+from ..sparse.factorization import Factorization, checked_matrix, column_norms, unit_column_scale
+from ..sparse.greedy import Atoms, new_atoms
+from ..sparse.solve import checked_epsilon, reachable_radius, run_loop
+from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER, SOLVERS, Solver, Tuning
+from .exchange import Code
+from .kernel import Scratch, code_patches, new_scratch
+
+PATCHES_PER_TASK = 128
+
+
+def sparse_code(
+    dictionary: ArrayLike,
+    patches: ArrayLike,
+    *,
+    epsilon: ArrayLike,
+    solver: str = DEFAULT_CODING_SOLVER,
+    threads: int | None = None,
+    progress: bool = False,
+    **tuning: Unpack[Tuning],
+) -> scipy.sparse.csc_array:
+    """Codes with as few non-zeros as can be found, and ‖patch − Dx‖₂ ≤ ε for every patch.
+
+    dictionary: (m, n). Its atoms may have any norm, be zero, or repeat.
+    patches: (m, k), or (m,) for one. The codes are a float64 sparse array, (n, k).
+    epsilon: a norm, not its square. One number, or one for each patch. Patches that the dictionary cannot bring
+        within it get their best fit, with a warning.
+    solver: "greedy" is the fast setting. Any other is a solver of `solve`, which proposes a support. That and a
+        greedy support are each improved by exchanging atoms, and the sparser is kept.
+    """
+    coder = Coder(dictionary, solver, tuning)
+    given = real_array("patches", patches, (1, 2))
+    signals = given[:, None] if given.ndim == 1 else given
+    if len(signals) != coder.height:
+        raise ValueError(
+            f"patches has {len(signals)} rows, but the dictionary has {coder.height}: give one in a column"
+        )
+    bounds = checked_epsilon(epsilon, signals.shape[1])
+    return coder.code_all(lambda part: signals[:, part].T, bounds, threads, progress)
+
+
+class Coder:
+    """A dictionary made ready for coding."""
+
+    def __init__(self, dictionary: Any, solver: str, tuning: Tuning) -> None:
+        self.dictionary = checked_matrix("dictionary", dictionary).astype(np.float64, copy=False)
+        self.height, self.width = self.dictionary.shape
+        self._proposer = None
+        if choice("solver", solver, CODING_SOLVERS) in SOLVERS:
+            self._proposer = _for_patches(SOLVERS[solver]).tuned(tuning)
+        elif tuning:
+            raise ValueError(f"the solver {solver} has no option {next(iter(tuning))}")
+        self._factors = Factorization(self.dictionary, unit_column_scale(self.dictionary))
+
+    def code_all(
+        self, fetch: Callable[[slice], Array], epsilon: Array, threads: int | None, progress: bool
+    ) -> scipy.sparse.csc_array:
+        """Code one patch for each ε. `fetch` gives a slice of the patches as rows, so that few exist at a time."""
+        parts = slices(len(epsilon), max(1, min(PATCHES_PER_TASK, 2**22 // self.dictionary.size)))
+        counts, missed = np.zeros(len(epsilon), np.int64), np.zeros(len(epsilon), bool)
+        codes = dict.fromkeys((0, *(part.start for part in parts)), Code(np.zeros(0, np.int32), np.zeros(0)))
+        with Workers(threads, progress) as workers, workers.bar("patches", len(epsilon)) as advance:
+            atoms = new_atoms(self._factors.matrix)
+            scratch = per_thread(lambda: new_scratch(atoms))
+
+            def code_part(part: slice) -> None:
+                patches = np.require(fetch(part), np.float64, ["C", "W"])
+                codes[part.start] = self._code(atoms, scratch(), patches, epsilon[part], counts[part], missed[part])
+                advance(len(patches))
+
+            workers.each(code_part, parts)
+        if missed.any():
+            message = f"the dictionary cannot bring {missed.sum()} of {len(epsilon)} patches within epsilon"
+            warnings.warn(f"{message}: they get their best fit", stacklevel=3)
+        support, weights = map(np.concatenate, zip(*codes.values(), strict=True))
+        weights *= self._factors.column_scale[support]
+        return scipy.sparse.csc_array((weights, support, np.append(0, np.cumsum(counts))), (self.width, len(epsilon)))
+
+    def _code(
+        self, atoms: Atoms, scratch: Scratch, patches: Array, epsilon: Array, counts: Array, missed: Array
+    ) -> Code:
+        """The codes end to end, for unit atoms. Fills in `counts` and `missed`."""
+        room, matrix = len(patches) * min(self.height, self.width), self._factors.matrix
+        out, proposals = Code(np.empty(room, np.int32), np.empty(room)), self._propose(patches, epsilon)
+        filled = code_patches(atoms, matrix, scratch, patches, epsilon, proposals, out, counts, missed)
+        code = Code(out.support[:filled].copy(), out.weights[:filled].copy())
+        if not missed.any() or counts[missed].min() >= self._factors.rank:
+            return code
+        # Greedy selection cannot tell apart atoms that are all but parallel. Where it took too few, a QR can.
+        dense = np.zeros((len(patches), self.width))
+        dense[np.repeat(np.arange(len(patches)), counts), code.support] = code.weights
+        basis, stuck = self._independent_atoms, np.flatnonzero(missed)
+        refit = np.zeros((len(stuck), self.width))
+        refit[:, basis] = np.linalg.lstsq(matrix[:, basis], patches[stuck].T)[0].T
+        before, after = (column_norms((patches[stuck] - x @ matrix.T).T) for x in (dense[stuck], refit))
+        better = after < 0.999 * before
+        dense[stuck[better]], missed[stuck[better]] = refit[better], (after > epsilon[stuck])[better]
+        counts[:] = np.count_nonzero(dense, axis=1)
+        return Code(np.nonzero(dense)[1].astype(np.int32), dense[dense != 0])
+
+    @cached_property
+    def _independent_atoms(self) -> Array:
+        return scipy.linalg.qr(self._factors.matrix, mode="r", pivoting=True)[1][: self._factors.rank]
+
+    def _propose(self, patches: Array, epsilon: Array) -> Array:
+        """The magnitudes of the loop's solutions, which rank the atoms for each patch."""
+        if not self._proposer:
+            return np.zeros((0, self.width))
+        radius, _ = reachable_radius(self._factors, patches.T, epsilon, np.float64)
+        with Workers(1) as alone:
+            x = run_loop(self._factors, patches.T, radius, self._proposer, "exact", np.float32, alone)[0]
+        return np.ascontiguousarray(np.abs(x / np.maximum(column_norms(x), np.finfo(float).tiny)).T)
+
+
+def _for_patches(solver: Solver) -> Solver:
+    """A fixed budget: the loop only has to rank the atoms."""
+    budget: dict[str, Any] = {"start": 0.3, "final": 3e-5, "decay": None, "stages": 100, "steps": 1, "growth": 1.0}
+    momentum = 0.9 if solver.momentum else 0.0
+    return replace(solver, **budget, momentum=momentum, scad_a=20.0, tolerance=0.0, inner_tolerance=0.0)

@@ -1,0 +1,56 @@
+"""How each solver is set up for image blocks."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._checks import choice
+from ..sparse.baselines import Baseline, find_solver
+from ..sparse.solvers import PUBLISHED_FINAL, SOLVERS, Shrinkage, Solver
+
+METHODS = ("blocks", "joint", "nonlocal")
+
+
+@dataclass(frozen=True)
+class Preset:
+    solvers: dict[str, Solver]
+    image_prior: bool  # leave the block's mean unpenalised, and favour low frequencies
+    noise_share: float  # ε as a share of the noise's expected norm
+    baseline_slack: float = 0.0  # the share of ‖y‖ that comparison solvers leave unfitted: their short schedule
+
+
+def _as_published(solver: Solver) -> Solver:
+    final = PUBLISHED_FINAL if solver.shrinkage == Shrinkage.SL0 else 5e-4
+    return replace(solver, final=final, momentum=0.85 if solver.momentum else 0.0, tolerance=0.0)
+
+
+def _short(name: str, stages: int, start: float, final: float, **changes: Any) -> Solver:
+    """Blocks are compressible and not sparse: going on to small thresholds would lower the PSNR."""
+    one_step_stages: dict[str, Any] = {"steps": 1, "growth": 1.0, "first_step_sizes": None, "inner_tolerance": 0.0}
+    schedule: dict[str, Any] = {"stages": stages, "start": start, "final": final, "decay": None, "tolerance": 0.0}
+    return replace(SOLVERS[name], **(one_step_stages | schedule | changes))
+
+
+_TUNED = {
+    "ipp-scad": _short("ipp-scad", 2, 0.22, 0.11, momentum=0.99, scad_a=4.4),
+    "ipp-hard": _short("ipp-hard", 6, 0.8, 0.09, momentum=0.1),
+    "imp-isp": _short("imp-isp", 3, 0.61, 0.15, momentum=0.6),
+    "isp-hard": _short("isp-hard", 6, 0.8, 0.08),
+    "isp-soft": _short("isp-soft", 5, 0.41, 0.07),
+    "isp-l0": _short("isp-l0", 4, 0.72, 0.22),
+    "isp-l1": _short("isp-l1", 6, 0.63, 0.125),
+    "sl0": _short("sl0", 4, 0.51, 0.155),
+    "sl0-min": _short("sl0-min", 3, 1.0, 0.15, growth=1.7),
+    "sl0-mod": _short("sl0-mod", 4, 0.75, 0.09),
+    "sl0-mss": _short("sl0-mss", 4, 0.67, 0.1),
+    "limaps": _short("limaps", 4, 0.54, 0.235),
+}
+
+PRESETS = {
+    "tuned": Preset(_TUNED, image_prior=True, noise_share=0.45, baseline_slack=0.4),
+    "paper": Preset({name: _as_published(row) for name, row in SOLVERS.items()}, image_prior=False, noise_share=1.0),
+}
+
+
+def block_solver(name: str, preset: str, tuning: Any) -> Solver | Baseline:
+    """The solver as the preset has it, with the user's tuning. Refuses whatever could not run."""
+    return find_solver(name, tuning, PRESETS[choice("preset", preset, PRESETS)].solvers)

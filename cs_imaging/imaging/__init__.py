@@ -1,1 +1,0 @@
-"""Measuring, reconstructing and scoring images. Arrays in and out."""

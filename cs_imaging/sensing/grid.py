@@ -1,0 +1,141 @@
+"""Where the blocks lie in the frame."""
+
+import itertools
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._checks import Array, choice, integer, real_array, size_text
+from .._kernels.threads import Workers
+from .._limits import MAX_BLOCK
+
+EDGES = ("shift", "zero")
+PIXELS_PER_TASK = 2**17
+
+
+class Grid:
+    """Blocks on a regular grid, or at listed positions. A position is a block's top-left (row, column)."""
+
+    def __init__(
+        self, frame: tuple[int, ...], block: int, stride: int | None, edge: str, positions: Any = None
+    ) -> None:
+        self.frame = (int(frame[0]), int(frame[1]))
+        self.block = integer("block", block, 2, MAX_BLOCK)
+        self.edge = choice("edge", edge, EDGES)
+        if min(self.frame) < self.block:
+            raise ValueError(f"the image ({size_text(self.frame)}) is smaller than a block ({block}×{block})")
+        self.stride: int | None = None
+        if positions is None:
+            self.stride = self.block // 2 if stride is None else integer("stride", stride)
+            if self.stride > self.block:
+                raise ValueError(f"stride {stride} is above the block size {block}, so pixels would be dropped")
+            self._starts = [self._starts_along(length, self.stride) for length in self.frame]
+            self.count = len(self._starts[0]) * len(self._starts[1])
+            reach = [starts[-1] for starts in self._starts]
+        elif stride is not None:
+            raise ValueError("give a stride or positions, not both")
+        else:
+            self.positions = self._checked_positions(positions)
+            self.count, reach = len(self.positions), self.positions.max(axis=0)
+        # The frame, with the zero padding that blocks reach into.
+        self.canvas = tuple(max(size, int(last) + self.block) for size, last in zip(self.frame, reach, strict=True))
+
+    def _starts_along(self, length: int, stride: int) -> Array:
+        starts = np.arange(0, length - self.block + stride, stride, dtype=np.int32)
+        return np.minimum(starts, length - self.block) if self.edge == "shift" else starts
+
+    def _checked_positions(self, positions: Any) -> Array:
+        listed = real_array("positions", positions, (2,))
+        if listed.shape[1] != 2 or not len(listed) or (listed % 1).any():
+            raise ValueError(f"positions must be rows of two whole numbers (row, column), got shape {listed.shape}")
+        last = np.subtract(self.frame, self.block if self.edge == "shift" else 1)
+        for index in np.flatnonzero(((listed < 0) | (listed > last)).any(axis=1))[:1]:
+            raise ValueError(
+                f"positions: block {index + 1} at ({listed[index, 0]:g}, {listed[index, 1]:g}) leaves the "
+                f"{size_text(self.frame)} frame; expected 0-based rows up to {last[0]} and columns up to {last[1]}"
+            )
+        return listed.astype(np.int32, order="C")
+
+    @cached_property
+    def positions(self) -> Array:
+        """(count, 2). On a regular grid, blocks run along each row and then down."""
+        tops, lefts = self._starts
+        positions = np.empty((len(tops), len(lefts), 2), np.int32)
+        positions[..., 0], positions[..., 1] = tops[:, None], lefts
+        return positions.reshape(-1, 2)
+
+    @cached_property
+    def bands(self) -> list[Array]:
+        """Block numbers, grouped into bands of rows so that only neighbouring bands share pixels."""
+        tops = self.positions[:, 0]
+        order = np.arange(self.count) if self.stride else np.argsort(tops, kind="stable")
+        rows = PIXELS_PER_TASK * self.frame[0] // (self.count * self.block**2)
+        first_rows = np.arange(0, self.frame[0], max(rows, self.block), dtype=np.int32)
+        return np.split(order, np.searchsorted(tops if self.stride else tops[order], first_rows[1:]))
+
+    def each_band(self, workers: Workers, work: Callable[[Array], object]) -> None:
+        """Run `work` on the even bands and then on the odd ones.
+
+        Bands that run together share no pixel, so they can add into one image, with the same sums on any threads.
+        """
+        for parity in (0, 1):
+            workers.each(work, filter(len, itertools.islice(self.bands, parity, None, 2)))
+
+    def corners(self, blocks: Array) -> Array:
+        """Where these blocks start in the flattened canvas. Unsigned, which spares Numba a test for negatives."""
+        return self._corners[blocks]
+
+    @cached_property
+    def _corners(self) -> Array:
+        return (self.positions[:, 0] * np.int64(self.canvas[1]) + self.positions[:, 1]).view(np.uint64)
+
+    def cut(self, plane: Array, blocks: Array) -> Array:
+        """These blocks of one channel, each as a row of pixels."""
+        tops, lefts = self.positions[blocks].T
+        first, end = tops.min(), tops.max() + self.block
+        strip = plane[first:end]
+        if self.canvas != self.frame:
+            strip = np.pad(strip, ((0, end - first - len(strip)), (0, self.canvas[1] - self.frame[1])))
+        return sliding_window_view(strip, (self.block, self.block))[tops - first, lefts].reshape(len(blocks), -1)
+
+    def paste(self, patches: Array, blocks: slice, canvas: Array) -> None:
+        """Add rows of pixels to the canvas, at these blocks of a regular grid. The reverse of `cut`."""
+        tops, lefts = self.positions[blocks].T
+        pixels = np.broadcast_to(patches, (len(tops), self.block**2)).T
+        for (row, column), values in zip(np.ndindex(self.block, self.block), pixels, strict=True):
+            canvas[tops + row, lefts + column] += values
+
+    def average(self, canvas: Array, rows: slice) -> None:
+        """Turn these rows of a sum of blocks into their mean, in place. Uncovered pixels stay 0."""
+        if self.stride:
+            down, across = (shares.astype(canvas.dtype) for shares in self._shares)
+            canvas[rows] *= down[rows, None]
+            canvas[rows] *= across
+        else:
+            canvas[rows] /= np.maximum(self.coverage[rows], 1)
+
+    @cached_property
+    def _shares(self) -> list[Array]:
+        """On a regular grid, 1 over the number of blocks on each row, and on each column."""
+        covered = (np.add.outer(starts, np.arange(self.block)).ravel() for starts in self._starts)
+        return [1 / np.bincount(indices) for indices in covered]
+
+    @cached_property
+    def coverage(self) -> Array:
+        """The number of blocks over each pixel of the canvas."""
+        counts = np.zeros(self.canvas, np.float32)
+        for top, left in self.positions.tolist():
+            counts[top : top + self.block, left : left + self.block] += 1
+        return counts
+
+    @cached_property
+    def overlaps(self) -> bool:
+        return any(shares.min() < 1 for shares in self._shares) if self.stride else bool(self.coverage.max() > 1)
+
+    @property
+    def uncovered(self) -> int:
+        """The number of pixels that lie in no block."""
+        return 0 if self.stride else int(np.sum(self.coverage[: self.frame[0], : self.frame[1]] == 0))
