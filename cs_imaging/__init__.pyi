@@ -1,14 +1,24 @@
+from .coding.approximate import approximate as approximate
 from .coding.coder import sparse_code as sparse_code
 from .coding.dictionaries import dct_dictionary as dct_dictionary
 from .coding.storage import load_codes as load_codes
 from .decoding.reconstruct import reconstruct as reconstruct
+from .io.image_output import write_image as write_image
 from .io.images import read_image as read_image
 from .metrics import psnr as psnr
 from .metrics import ssim as ssim
+from .sensing.kinds import Blocks as Blocks
+from .sensing.kinds import Fourier as Fourier
+from .sensing.kinds import Hadamard as Hadamard
+from .sensing.kinds import Measurements as Measurements
+from .sensing.kinds import Operator as Operator
+from .sensing.kinds import Patterns as Patterns
+from .sensing.kinds import Pixels as Pixels
 from .sensing.measure import measure as measure
-from .sensing.measurements import Measurements as Measurements
 from .sensing.storage import load_measurements as load_measurements
 from .sparse.factorization import factorize as factorize
 from .sparse.solve import solve as solve
 from .studies.benchmark import benchmark as benchmark
 from .studies.experiments.experiment import experiment as experiment
+
+__version__: str

@@ -9,6 +9,8 @@ MAX_PIXELS = 500_000_000  # the largest cameras make 400 megapixels, by pixel sh
 NUMBERS_PER_PIXEL = 4  # room for colour at the default ratio and stride
 MIN_NUMBERS = 2**25  # so that a low limit on pixels does not shut out the matrix
 MAX_BLOCK = 64
+MAX_BANDS = 4096
+MAX_ENTRIES = 500_000_000  # of a dense matrix
 
 _HOW_TO_RAISE = "raise the limit with --max-pixels (max_pixels in Python)"
 
@@ -23,3 +25,8 @@ def check_numbers(what: str, shape: Sequence[int], max_pixels: int) -> None:
     limit = max(NUMBERS_PER_PIXEL * integer("max_pixels", max_pixels), MIN_NUMBERS)
     if count > limit:
         raise ValueError(f"{what} would hold {count:,} numbers, over the limit of {limit:,}: {_HOW_TO_RAISE}")
+
+
+def check_entries(what: str, shape: Sequence[int], advice: str = "") -> None:
+    if math.prod(map(int, shape)) > MAX_ENTRIES:
+        raise ValueError(f"{what} is {size_text(shape)}, and the limit is {MAX_ENTRIES:,} entries{advice}")

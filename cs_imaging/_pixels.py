@@ -1,27 +1,46 @@
 """What counts as an image, and its range of values."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ._checks import Array, integer, number, real_array
+from ._checks import Array, integer, number, numeric_array, warn
 from ._kernels.threads import slices
-from ._limits import check_pixels
+from ._limits import MAX_BANDS, check_numbers, check_pixels
 
 LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601
 PIXELS_PER_BAND = 2**18
 DEPTHS = ("uint8", "uint16", "float")
 
 
-def checked_image(name: str, image: Any) -> Array:
-    array = real_array(name, image, (2, 3))
-    if array.shape[2:] not in ((), (3,)) or not array.size:
-        raise ValueError(f"{name} must have the shape (H, W) or (H, W, 3), got {array.shape}")
+def checked_image(name: str, image: object) -> Array:
+    """(H, W) or (H, W, bands), real or complex."""
+    array = numeric_array(name, image, (2, 3))
+    if not array.size or array.shape[2:] > (MAX_BANDS,):
+        raise ValueError(f"{name} must be (H, W), or (H, W, bands) with up to {MAX_BANDS} bands, got {array.shape}")
     return array
 
 
+def magnitude(image: Array) -> Array:
+    """A complex image's magnitude. A real image is left as it is."""
+    return np.abs(image) if image.dtype.kind == "c" else image
+
+
+def to_channels(image: Array) -> Array:
+    """As real planes, (channel, H, W): one for each band, or its real and then its imaginary part."""
+    bands = planes(image)
+    return np.stack([bands.real, bands.imag], 1).reshape(-1, *bands.shape[1:]) if bands.dtype.kind == "c" else bands
+
+
+def from_channels(channels: Array, shape: tuple[int, ...]) -> Array:
+    """The reverse of `to_channels`."""
+    bands = channels if channels.size == math.prod(shape) else channels[::2] + 1j * channels[1::2]
+    return np.ascontiguousarray(np.moveaxis(bands, 0, -1)).reshape(shape)
+
+
 def planes(image: Array) -> Array:
-    """A view of a grey or colour image as (channel, H, W)."""
+    """A view of an image as (band, H, W)."""
     return np.moveaxis(np.atleast_3d(image), -1, 0)
 
 
@@ -36,11 +55,21 @@ def known_range(image: Array, data_range: float | None) -> float | None:
         return checked_range(data_range)
     if image.dtype.kind == "u" and image.dtype.itemsize <= 2:
         return float(np.iinfo(image.dtype).max)
+    image = magnitude(image)
     return 1.0 if image.dtype.kind in "bf" and image.min() >= 0 and image.max() <= 1 else None
 
 
 def required_range(image: Array, data_range: float | None) -> float:
+    """As `known_range`, for a score, which a wrong range would flatter."""
     white = known_range(image, data_range)
+    if data_range is None and white == 65535 and 0 < (top := int(image.max())) < 2**14:
+        bits = max(8, top.bit_length() + top.bit_length() % 2)
+        warn(
+            f"the image has 16 bits, but its values reach only {top}, so scores against 65535 are too high: if the "
+            f"data has {bits} bits, give data_range={2**bits - 1} (--data-range {2**bits - 1})"
+        )
+    if white is None and image.dtype.kind == "c":  # MRI's convention: it has no white, and is scored by its peak
+        return float(np.abs(image).max()) or 1.0
     if white is None:
         raise ValueError(
             f"give data_range (--data-range): the image is {image.dtype} with values from {image.min():g} to "
@@ -53,6 +82,8 @@ def to_gray(image: Array) -> Array:
     """Luma, in the image's own dtype."""
     if image.ndim == 2:
         return image
+    if image.shape[2] != 3 or image.dtype.kind == "c":
+        raise ValueError(f"gray takes the luma of RGB, but the image has {image.shape[2]} bands of {image.dtype}")
     gray = np.empty(image.shape[:2], image.dtype)
     for rows in row_bands(*image.shape[:2]):
         luma = image[rows] @ LUMA
@@ -61,10 +92,13 @@ def to_gray(image: Array) -> Array:
 
 
 def checked_shape(shape: Any, max_pixels: int) -> tuple[int, ...]:
-    if np.ndim(shape) != 1 or len(shape) < 2 or tuple(shape[2:]) not in ((), (3,)):
-        raise ValueError(f"shape must be (H, W) or (H, W, 3), got {shape}")
+    if np.ndim(shape) != 1 or len(shape) not in (2, 3):
+        raise ValueError(f"shape must be (H, W) or (H, W, bands), got {shape}")
     sizes = tuple(integer("each size in shape", size) for size in shape)
+    if sizes[2:]:
+        integer("the number of bands", sizes[2], 1, MAX_BANDS)
     check_pixels("the image", sizes, max_pixels)
+    check_numbers("the image", sizes, max_pixels)
     return sizes
 
 

@@ -8,17 +8,33 @@ from numpy.typing import ArrayLike
 
 from ._checks import Array, size_text
 from ._kernels.threads import slices
-from ._pixels import checked_image, planes, required_range, row_bands
+from ._pixels import checked_image, magnitude, planes, required_range, row_bands
 
 SSIM_WINDOW = 7
 SSIM_TILE = 125  # its many temporaries then stay in the cache, which doubles the speed
 
 
 def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None = None) -> float:
-    """10·log₁₀(data_range² / mean squared error), in dB; infinite where there is no error.
+    """The peak signal-to-noise ratio, 10·log₁₀(data_range² / mean squared error), in dB.
 
-    `data_range` is 255 for a uint8 reference, 65535 for uint16 and 1 for floats within [0, 1]. Otherwise it must be
-    given. The estimate is clipped to the range, and not rounded.
+    Parameters
+    ----------
+    reference, estimate : arrays of one shape
+        Complex ones count by their magnitude. The estimate is not rounded. It is clipped to [0, data_range] if the
+        reference lies within that: signed or offset data has no known ends to clip at.
+    data_range : float, optional
+        255 for a uint8 reference, 65535 for uint16, 1 for floats within [0, 1], and the peak for other complex ones.
+        Otherwise it must be given.
+
+    Returns
+    -------
+    float
+        Infinite where there is no error.
+
+    Examples
+    --------
+    >>> round(cs.psnr(np.zeros((2, 2)), np.full((2, 2), 0.1)), 6)
+    20.0
     """
     pair = _Pair(reference, estimate, data_range)
     error = sum(np.sum(np.subtract(*pair.part(rows)) ** 2) for rows in row_bands(*pair.reference.shape[:2]))
@@ -26,9 +42,22 @@ def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
 
 
 def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None = None) -> float:
-    """scikit-image's structural similarity, with its 7×7 window, averaged over channels.
+    """scikit-image's structural similarity, with its 7×7 window, averaged over bands.
 
-    The range and the clipping are as in `psnr`. The window shrinks for an image under 7 pixels; under 3 gives NaN.
+    Parameters
+    ----------
+    reference, estimate, data_range
+        As in `psnr`.
+
+    Returns
+    -------
+    float
+        1 for equal images. The window shrinks for an image under 7 pixels, and under 3 the result is NaN.
+
+    Examples
+    --------
+    >>> cs.ssim(np.eye(8), np.eye(8))
+    1.0
     """
     from skimage.metrics import structural_similarity
 
@@ -49,17 +78,18 @@ def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
 class _Pair:
     def __init__(self, reference: ArrayLike, estimate: ArrayLike, data_range: float | None) -> None:
         self.reference, self.estimate = checked_image("reference", reference), checked_image("estimate", estimate)
-        if self.reference.shape != self.estimate.shape:
+        if np.atleast_3d(self.reference).shape != np.atleast_3d(self.estimate).shape:
             raise ValueError(
                 f"the reference is {size_text(self.reference.shape)}, but the estimate is "
                 f"{size_text(self.estimate.shape)}"
             )
         self.white = required_range(self.reference, data_range)
-        # Signed or offset data lies partly outside [0, white], and clipping must not cut into it.
-        self.low = min(0.0, float(self.reference.min()))
-        self.high = max(self.low + self.white, float(self.reference.max()))
+        self.reference, self.estimate = (np.atleast_3d(magnitude(image)) for image in (self.reference, self.estimate))
+        low, high = float(self.reference.min()), float(self.reference.max())
+        bounded = self.reference.dtype.kind == "u" or 0 <= low <= high <= self.white
+        self.ends = (0, max(self.white, high)) if bounded else (-math.inf, math.inf)
 
     def part(self, *where: slice) -> tuple[Array, Array]:
         """This part of both images, in units of the range."""
-        guess = np.clip(self.estimate[where].astype(np.float64), self.low, self.high)
+        guess = np.clip(self.estimate[where].astype(np.float64), *self.ends)
         return self.reference[where].astype(np.float64) / self.white, guess / self.white

@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_info
 
 import cs_imaging as cs
 from cs_imaging._checks import require
-from cs_imaging._kernels.threads import Workers, serial_blas
+from cs_imaging._kernels.blas import serial_blas
+from cs_imaging._kernels.threads import Workers
 
 RELEASED = """Measurements benchmark dct_dictionary experiment factorize load_codes load_measurements measure psnr
 read_image reconstruct solve sparse_code ssim"""

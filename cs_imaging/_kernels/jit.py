@@ -1,20 +1,18 @@
 """The one way this package calls Numba."""
 
-import hashlib
+import functools
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba import extending, types
 
+from .cache import SafeCache, source_digest
 
-def _source_digest() -> str:
-    package = Path(__file__).parents[1]
-    sources = [path for path in package.glob("*/**/*.py") if path.parent.name not in ("cli", "io", "studies")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()[:10]
+intrinsic: Any = extending.intrinsic  # untyped, since callers leave out an intrinsic's first argument
 
-
-_DIGEST = _source_digest()
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -26,21 +24,54 @@ def jit(function: Callable[..., Any]) -> Any:
     return _cached(function, _nrt=False)
 
 
+def inner(function: Callable[..., Any]) -> Any:
+    """As `jit`, and quicker to compile, for a function that only kernels call. A call from Python would crash."""
+    return _cached(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def jit_with_runtime(function: Callable[..., Any]) -> Any:
     """As `jit`, for a function that allocates or calls BLAS."""
     return _cached(function, _nrt=True)
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Paste the function into its jitted callers, so that it may take functions as arguments and still be cached."""
+    """Paste the function into its jitted callers."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
+def address_of(kernel: Any, *arguments: Any) -> int:
+    """Where the kernel's machine code for such arguments lies, for `call`. It is valid in this process only."""
+    kernel(*arguments)
+    compiled = kernel.overloads[tuple(map(numba.typeof, arguments))]
+    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+@intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """Run a kernel that returns nothing on a tuple of arguments, of exactly the types that `address_of` was shown.
+
+    So one compiled caller serves every such kernel, and only those in use are ever compiled.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        kind = context.call_conv.get_function_type(types.none, arguments.types)
+        unpacked = [builder.extract_value(values[1], k) for k in range(len(arguments))]
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        context.call_conv.call_function(builder, function, types.none, arguments.types, unpacked)
+
+    return types.void(types.intp, arguments), generate
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    # Numba names cache files after the function and checks only that function's own file for edits.
-    # With the digest in the name, an edit to anything it calls leads to a fresh compile.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # no writable cache folder
-        return numba.njit(**_OPTIONS, **options)(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return functools.wraps(function)(functools.partial(_refuse))
+    digest = source_digest(Path(function.__code__.co_filename))
+    function.__qualname__ = f"{function.__name__}_{digest[:10]}"  # so that old and new code never share a symbol
+    kernel = numba.njit(**_OPTIONS, **options)(function)
+    with suppress(RuntimeError, OSError):  # there is no writable folder for a cache
+        kernel._cache = SafeCache(function, digest)
+    return kernel
+
+
+def _refuse(*_: Any) -> None:
+    raise ValueError("NUMBA_DISABLE_JIT is set, and the kernels use vector instructions that need compiling: unset it")

@@ -1,74 +1,214 @@
-"""Eight float32 numbers as one value in jitted code: `load`, `store`, `spread`, and +, − and × between two of them.
+"""Vector registers as values in jitted code, with +, −, × and ÷.
 
-Numba vectorises long loops by itself, but unrolls short ones, such as a row of a patch, into scalar code.
+Numba vectorises long loops by itself, but slowly, and unrolls short ones, such as a row of a patch, into scalar code.
+A value here is one or more registers of LANES float32 numbers. In arithmetic, a number stands for every lane and one
+register for every register. Arrays are C-ordered float32, indexed as if flat, and bounds are not checked.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.core import cgutils, codegen
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .products import intrinsic, splat
-
-LANES = 8
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+from .jit import intrinsic
 
 
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+def _host_lanes() -> int:
+    chosen = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+    features = (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
+    return 16 if "+avx512f" in features else 8 if "+avx" in features else 4  # NEON and SSE have 4
 
 
-_LANES = _Lanes()
+LANES = _host_lanes()
+GANG = 8  # registers that are summed side by side, enough to keep the multipliers busy
+_REGISTER = ir.VectorType(ir.FloatType(), LANES)
 
 
-@register_model(_Lanes)
+def whole(count: int, unit: int = LANES) -> int:
+    """The count, rounded up to whole units."""
+    return -(-count // unit) * unit
+
+
+class Registers(types.Type):
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(f"Registers{count}")
+
+
+@register_model(Registers)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+    def __init__(self, manager: Any, kind: Registers) -> None:
+        super().__init__(manager, kind, ir.ArrayType(_REGISTER, kind.count))
 
 
-def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(cgutils.gep(builder, data, arguments[1]), _VECTOR.as_pointer())
+def splat(builder: Any, scalar: Any, count: int) -> Any:
+    """Emits a vector with the scalar in every lane."""
+    zeros = ir.Constant(ir.VectorType(scalar.type, count), None)
+    return _shuffle(builder, builder.insert_element(zeros, scalar, ir.IntType(32)(0)), zeros, [0] * count)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The eight entries from this place in a flattened, C-ordered float32 array. Bounds are not checked."""
-    return _LANES(array, types.intp), lambda *call: call[1].load(_pointer(*call), align=4)
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks))
 
 
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
-
-    return types.void(array, types.intp, _LANES), generate
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return context.make_array(kind)(context, builder, array).data
 
 
-@intrinsic
-def spread(_: Any, value: Any) -> Any:
-    """One number in all eight lanes."""
-    return _LANES(types.float32), lambda _context, builder, _signature, arguments: splat(builder, arguments[0], LANES)
+def _registers_at(builder: Any, data: Any, places: list[Any]) -> list[Any]:
+    return [builder.bitcast(builder.gep(data, [place]), _REGISTER.as_pointer()) for place in places]
 
 
-def _define(operation: Any, instruction: str) -> None:
+def _spaced(count: int, context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Pointers for the arguments (array, at, step). Without a step, they follow one another."""
+    step = values[2] if signature.args[2:3] == (types.intp,) else values[1].type(LANES)
+    places = [builder.add(values[1], builder.mul(step, step.type(k))) for k in range(count)]
+    return _registers_at(builder, _data(context, builder, signature.args[0], values[0]), places)
+
+
+def _listed(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Pointers for the arguments (array, offset, places, first)."""
+    data, listed = (_data(context, builder, signature.args[k], values[k]) for k in (0, 2))
+    starts = [builder.load(builder.gep(builder.gep(listed, [values[3]]), [values[3].type(k)])) for k in range(LANES)]
+    return _registers_at(builder, builder.gep(data, [values[1]]), starts)
+
+
+def _loaded(builder: Any, pointers: list[Any]) -> Any:
+    return cgutils.pack_array(builder, [builder.load(pointer, align=4) for pointer in pointers])
+
+
+def loader(count: int) -> Any:
+    """Makes `load(array, at)`, which reads `count` registers in a row."""
+
     @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=["contract"])
+    def load(_: Any, array: Any, at: Any) -> Any:
+        return Registers(count)(array, types.intp), lambda *call: _loaded(call[1], _spaced(count, *call))
 
-        return _LANES(left, right), generate
-
-    @overload(operation)
-    def on_lanes(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  (must match the lambda's)
-        return (lambda left, right: apply(left, right)) if left == right == _LANES else None
+    return load
 
 
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
+def spreader(count: int) -> Any:
+    """Makes `spread(number)`, which fills `count` registers."""
+
+    @intrinsic
+    def spread(_: Any, value: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            return cgutils.pack_array(builder, [splat(builder, values[0], LANES)] * count)
+
+        return Registers(count)(types.float32), generate
+
+    return spread
+
+
+load, spread = loader(1), spreader(1)
+
+
+@intrinsic
+def load_apart(_: Any, array: Any, at: Any, step: Any) -> Any:
+    """GANG registers, from places `step` apart."""
+    return Registers(GANG)(array, types.intp, types.intp), lambda *call: _loaded(call[1], _spaced(GANG, *call))
+
+
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    for k, pointer in enumerate(_spaced(signature.args[-1].count, context, builder, signature, values)):
+        builder.store(builder.extract_value(values[-1], k), pointer, align=4)
+
+
+@intrinsic
+def store(_: Any, array: Any, at: Any, value: Any) -> Any:
+    return types.void(array, types.intp, value), _store
+
+
+@intrinsic
+def store_apart(_: Any, array: Any, at: Any, step: Any, value: Any) -> Any:
+    return types.void(array, types.intp, types.intp, value), _store
+
+
+@intrinsic
+def load_listed(_: Any, array: Any, offset: Any, places: Any, first: Any) -> Any:
+    """LANES registers: the k-th is from offset + places[first + k]."""
+    signature = Registers(LANES)(array, types.intp, places, types.intp)
+    return signature, lambda *call: _loaded(call[1], _listed(*call))
+
+
+@intrinsic
+def add_listed(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any) -> Any:
+    """Add the registers where `load_listed` would read them, one by one, so the places may overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        for k, pointer in enumerate(_listed(context, builder, signature, values)):
+            total = builder.fadd(builder.load(pointer, align=4), builder.extract_value(values[4], k), flags=_FUSE)
+            builder.store(total, pointer, align=4)
+
+    return types.void(array, types.intp, places, types.intp, Registers(LANES)), generate
+
+
+@intrinsic
+def transpose(_: Any, value: Any) -> Any:
+    """Exchange registers and lanes in a square of them, by swapping ever smaller blocks."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        rows = cgutils.unpack_tuple(builder, values[0], LANES)
+        for size in (2**power for power in reversed(range(LANES.bit_length() - 1))):
+            picks = [i - size + LANES if i & size else i for i in range(LANES)]
+            for k in (k for k in range(LANES) if not k & size):
+                pair = rows[k], rows[k + size]
+                rows[k], rows[k + size] = (_shuffle(builder, *pair, [i + s for i in picks]) for s in (0, size))
+        return cgutils.pack_array(builder, rows)
+
+    return Registers(LANES)(Registers(LANES)), generate
+
+
+_FUSE = ["contract"]
+
+
+def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
+    """Teach Numba a function of two values, of which one may be a number."""
+
+    def typer(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  (Numba reads the signature)
+        counts = [kind.count for kind in (left, right) if isinstance(kind, Registers)]
+        return Registers(max(counts)) if counts else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def register(kind: Any, value: Any, k: int) -> Any:
+            if isinstance(kind, Registers):
+                return builder.extract_value(value, k % kind.count)
+            return splat(builder, context.cast(builder, value, kind, types.float32), LANES)
+
+        pairs = list(zip(signature.args, values, strict=True))
+        registers = ([register(*pair, k) for pair in pairs] for k in range(signature.return_type.count))
+        return cgutils.pack_array(builder, [emit(builder, *operands) for operands in registers])
+
+    type_callable(function)(lambda _: typer)
+    for kinds in ((Registers, Registers), (Registers, types.Number), (types.Number, Registers)):
+        lower_builtin(function, *kinds)(generate)
+
+
+def larger(left: Any, right: Any) -> Any:
+    """In jitted code, the larger of each pair of lanes."""
+    raise NotImplementedError
+
+
+@intrinsic
+def root(_: Any, value: Any) -> Any:
+    """The square root of each lane."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(_REGISTER, [_REGISTER])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        registers = cgutils.unpack_tuple(builder, values[0], value.count)
+        return cgutils.pack_array(builder, [builder.call(function, [register]) for register in registers])
+
+    return value(value), generate
+
+
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(larger, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

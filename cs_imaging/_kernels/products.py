@@ -9,23 +9,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 
 from .._checks import Array
-from .jit import inline, jit, jit_with_runtime
+from .jit import inline, inner, intrinsic, jit, jit_with_runtime
+from .lanes import LANES, splat
 
-intrinsic: Any = extending.intrinsic  # untyped, since callers leave out an intrinsic's first argument
-
-PANEL_BYTES = 64  # six rows of this width fill 12 of AVX2's 16 registers; LLVM splits it to suit other processors
+PANEL = max(2 * LANES, 16)  # float32 columns. Six rows of them fill 12 of AVX2's 16 registers, or 24 of NEON's 32.
+PANEL_BYTES = 4 * PANEL
 SMALL = 2**15  # entries of a left factor that stays in the second-level cache
-
-
-def splat(builder: Any, scalar: Any, count: int) -> Any:
-    """Emits a vector with the scalar in every lane."""
-    zeros = ir.Constant(ir.VectorType(scalar.type, count), None)
-    first = builder.insert_element(zeros, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, zeros, ir.Constant(ir.VectorType(ir.IntType(32), count), None))
 
 
 def _panel_kernel(rows: int) -> Any:
@@ -55,7 +48,7 @@ def _panel_kernel(rows: int) -> Any:
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
 
         sums = [(builder.add(i, i.type(row)), cgutils.alloca_once_value(builder, zeros)) for row in range(rows)]
-        with cgutils.for_range(builder, builder.extract_value(left.shape, 1)) as loop:
+        with cgutils.for_range(builder, builder.extract_value(right.shape, 0)) as loop:
             vector = builder.load(panel(right, loop.index), align=itemsize)
             for row, total in sums:
                 accumulate(total, builder.load(address(left, signature.args[1], row, loop.index)), vector)
@@ -88,16 +81,15 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 def multiply_add(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array) -> None:
     """out = alpha·left·right + beta·addend, for C-ordered matrices of one dtype. `addend` is not read if beta is 0."""
     if left.size <= SMALL and out.shape[1] * out.itemsize % PANEL_BYTES == 0:
-        by_panels(alpha, left, right, beta, addend, out)
+        by_panels(alpha, left, right, beta, addend, out, len(out))
     else:
         _with_blas(alpha, left, right, beta, addend, out)
 
 
-@jit
-def by_panels(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array) -> None:
-    """`multiply_add` where the rows of `out` are whole panels. Here `left` may be any view, such as a transpose."""
-    height, width = out.shape
-    i = 0
+@inner
+def by_panels(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array, height: int) -> None:
+    """The first `height` rows of `multiply_add`, for rows of whole panels. `left` may have spare columns."""
+    width, i = out.shape[1], 0
     while i < height:
         rest = height - i
         rows = 6 if rest > 20 else _ROWS_FOR[rest]

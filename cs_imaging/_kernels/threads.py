@@ -3,7 +3,6 @@
 Numba's own `parallel=True` can abort under threads or after a fork, and offers neither progress nor Ctrl-C.
 """
 
-import functools
 import os
 import threading
 from collections import deque
@@ -12,9 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import ThreadpoolController
-
 from .._checks import integer
+from .blas import hold_worker_to_one_thread, serial_blas
 
 Item = TypeVar("Item")
 
@@ -41,51 +39,6 @@ def per_thread(make: Callable[[], Item]) -> Callable[[], Item]:
     return get
 
 
-@functools.cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (Numba calls SciPy's BLAS, which must be loaded to be found)
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-def _set_blas_threads(limits: Any) -> None:
-    _controller().limit(limits=limits)
-    # threadpoolctl lets only the thread that set a limit change it, until that thread leaves a `with` block.
-    with _controller().limit(limits=None):
-        pass
-
-
-class _BlasLimit:
-    """Holds BLAS to one thread. The setting is process-wide, so the last caller out restores it."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if not self._holders:
-                self._original = _controller().info()
-                _set_blas_threads(1)
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if not self._holders:
-                    _set_blas_threads(self._original)
-
-
-serial_blas = _BlasLimit()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=serial_blas.reset)
-
-
 class Workers:
     """The threads and the progress bar of one library call. The calling thread is one of the workers."""
 
@@ -96,7 +49,7 @@ class Workers:
     def __enter__(self) -> Self:
         self._stack = ExitStack()
         self._stack.enter_context(serial_blas())
-        self._pool = ThreadPoolExecutor(max(self._threads - 1, 1))
+        self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), initializer=hold_worker_to_one_thread)
         self._stack.callback(self._pool.shutdown, wait=False)
         return self
 

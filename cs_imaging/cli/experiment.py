@@ -5,10 +5,13 @@ The default size takes about a minute on two cores.
 
 import argparse
 
+import cs_imaging as cs
+
 from ..studies.protocol import EXPERIMENTS
 from . import options
 from .report import compile_notice, print_study, wants_progress
 
+EXAMPLE = "experiment phase --n 100 --trials 10 -o phase"
 SIZES = {
     "n": (int, None, "the length of the signal"),
     "m": (int, None, "the number of measurements (all but phase)"),
@@ -25,12 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shows = "; ".join(f"{name}: {text}" for name, text in EXPERIMENTS.items())
     add("name", choices=EXPERIMENTS, metavar="NAME", help=shows.replace("%", "%%"))
     add("--full", action="store_true", help="the paper's size, which takes hours")
-    add(
-        "--solvers",
-        nargs="+",
-        metavar="S",
-        help=f"{options.SOLVER_HELP}; or MODULE:FUNCTION, your own f(A, y, epsilon)",
-    )
+    add("--solvers", nargs="+", metavar="S", help=options.SOLVER_HELP)
     add("--trials", type=int, metavar="N", help="for each point; in phase, for each δ")
     add("--seed", type=int, metavar="N", help="default: 0")
     for name, (kind, count, text) in SIZES.items():
@@ -41,8 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    from ..studies.experiments.experiment import experiment
-
     names = ("full", "solvers", "trials", "seed", "grid", *SIZES, *options.STUDY)
     with compile_notice():
-        print_study(args, experiment(args.name, progress=wants_progress(), **options.picked(args, names)))
+        print_study(args, cs.experiment(args.name, progress=wants_progress(), **options.picked(args, names)))

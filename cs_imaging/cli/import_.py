@@ -1,48 +1,181 @@
-"""Turn your own matrix and values into a measurement file."""
+"""Turn your instrument's readings into a measurement file."""
 
 import argparse
-import re
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import numpy as np
+
+import cs_imaging as cs
+
+from .._checks import Array, size_text, warn
 from .._pixels import checked_shape
-from ..io.arrays import read_array, read_positions
+from ..io.arrays import read_array, read_mask, read_positions
+from ..sensing.background import BACKGROUNDS
 from ..sensing.matrices import LAYOUTS, ORDERS
-from ..sensing.measurements import Measurements
+from ..sensing.protocol import BLIND_TO_THE_MEAN
+from ..sensing.selections import READOUTS
 from . import options
 from .measure import save_and_report
+
+EXAMPLE = "import --sensing hadamard --shape 64x64 --values readings.csv --indices shown/indices.csv -o scene.npz"
+KNOWN = ("noise", "data_range")
+FILLER_SHARE = 0.3  # of a scan. One value that fills as much probably stands for pixels that were not visited.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--matrix", required=True, metavar="FILE", help=f"m × block²: {options.ARRAY_HELP}")
-    add("--values", required=True, metavar="FILE", help="blocks × m or m × blocks; for colour, with a third axis")
-    add("--shape", required=True, type=_shape, metavar="HxW", help="rows and columns of the image; HxWx3 for colour")
-    add("-o", "--output", required=True, metavar="FILE.npz", help="the measurement file")
-    options.add_grid(parser)
-    add("--positions", metavar="FILE", help="in place of a stride, each block's top-left row and column, from 0")
+    add("--sensing", choices=IMPORTERS, default="blocks", help="default: blocks")
     add(
-        "--order",
-        choices=ORDERS,
-        default="row",
-        help="the order of a block's pixels; MATLAB's is column (default: row)",
+        "--values",
+        required=True,
+        metavar="FILE",
+        help=f"the readings, or a whole scan or k-space: {options.ARRAY_HELP}",
     )
-    add("--layout", choices=LAYOUTS, help="which way round the values are, where both fit")
-    add("--noise", type=float, metavar="S", help="standard deviation of the noise in the values (default: not known)")
+    add("--shape", type=options.shape, metavar="HxW", help="rows and columns of the image; HxWxBANDS with bands")
+    options.add_output(parser, "FILE.npz", "the measurement file")
+    add("--noise", type=float, metavar="S", help="standard deviation of the noise in the values (default: estimated)")
     options.add_range(parser)
     options.add_limit(parser)
+    add = (group := parser.add_argument_group("blocks and patterns")).add_argument
+    add("--matrix", metavar="FILE", help="m × block², or for patterns m × H·W or m × H × W")
+    add("--order", choices=ORDERS, help="the order of the pixels in a row of it; MATLAB's is column (default: row)")
+    options.add_grid(group)
+    add("--positions", metavar="FILE", help="in place of a stride, each block's top-left row and column, from 0")
+    add("--one-based", action="store_true", help="the positions, or Hadamard indices, count from 1, as MATLAB's do")
+    add("--layout", choices=LAYOUTS, help="which way round the values of blocks are, where both fit")
+    add = parser.add_argument_group("hadamard and patterns").add_argument
+    add("--indices", metavar="FILE", help="the Hadamard pattern of each reading (default: all, in natural order)")
+    add("--readout", choices=READOUTS, help="what the mirror showed for each Hadamard pattern (default: signed)")
+    add("--background", choices=BACKGROUNDS, help="stray light in every reading (default: none)")
+    add = parser.add_argument_group("fourier and pixels").add_argument
+    add("--mask", metavar="FILE", help="what was sampled (default: all but zeros in k-space, and NaN in a scan)")
+    add("--missing", type=float, metavar="VALUE", help="in place of a mask, the value of the pixels not visited")
+    add("--real", action="store_true", help="the image of this k-space is real")
+    add("--no-centered", action="store_true", help="the zero frequency is at [0, 0], not in the middle")
 
 
 def execute(args: argparse.Namespace) -> None:
-    options.check_outputs([(args.output, (".npz",))], [args.matrix, args.values, args.positions])
-    shape = checked_shape(args.shape, args.max_pixels)
-    matrix = read_array(args.matrix, max_pixels=args.max_pixels)
-    matrix = matrix[None] if matrix.ndim == 1 else matrix
+    importer = IMPORTERS[args.sensing]
+    for name in sorted({name for other in IMPORTERS.values() for name in (*other.needs, *other.takes)}):
+        flag, given = (
+            "--" + name.replace("_", "-"),
+            getattr(args, name) not in (None, "shift") and getattr(args, name) is not False,
+        )
+        if name in importer.needs and not given:
+            raise ValueError(f"{args.sensing} sensing needs {flag}")
+        if given and name not in (*importer.needs, *importer.takes):
+            owners = " or ".join(
+                sensing for sensing, other in IMPORTERS.items() if name in (*other.needs, *other.takes)
+            )
+            raise ValueError(f"{flag} is not an option of {args.sensing} sensing: it goes with --sensing {owners}")
+    options.check_outputs([(args.out, (".npz",))], [args.matrix, args.values, args.positions, args.indices, args.mask])
+    if args.shape:
+        checked_shape(args.shape, args.max_pixels)
+    taken = importer.read(args)
+    if not taken.sensing.sees_mean(taken):
+        warn(BLIND_TO_THE_MEAN)
+    save_and_report(args, taken)
+
+
+def _blocks(args: argparse.Namespace) -> "cs.Measurements":
+    if args.one_based and not args.positions:
+        raise ValueError("--one-based goes with --positions")
+    matrix = np.atleast_2d(read_array(args.matrix, max_pixels=args.max_pixels))
     values = read_array(args.values, columns=len(matrix), max_pixels=args.max_pixels)
-    positions = read_positions(args.positions, args.max_pixels) if args.positions else None
-    settings = options.picked(args, ("stride", "edge", "order", "layout", "noise", "data_range", "max_pixels"))
-    save_and_report(args, Measurements(matrix, values, shape, positions=positions, **settings))
+    positions = read_positions(args.positions, args.max_pixels) - float(args.one_based) if args.positions else None
+    settings = options.picked(args, ("stride", "edge", "order", "layout", "max_pixels", *KNOWN))
+    return cs.Measurements(matrix, values, args.shape, positions=positions, **settings)
 
 
-def _shape(text: str) -> tuple[int, ...]:
-    if not re.fullmatch(r"\d+[xX×,]\d+([xX×,]3)?", text):
-        raise argparse.ArgumentTypeError(f"expected HxW such as 480x640, or HxWx3, got {text!r}")
-    return tuple(map(int, re.findall(r"\d+", text)))
+def _hadamard(args: argparse.Namespace) -> "cs.Measurements":
+    values, area = _series(args), math.prod(args.shape[:2])
+    if args.indices:
+        indices = read_array(args.indices, columns=1, max_pixels=args.max_pixels) - float(args.one_based)
+    elif {area, 2 * area} & set(values.shape):
+        indices = np.arange(area)
+    else:
+        raise ValueError(
+            f"there are {max(values.shape):,} readings, and a full set for {size_text(args.shape[:2])} has {area:,}: "
+            "give --indices to say which patterns were shown, or check --shape"
+        )
+    sensing = cs.Hadamard(args.shape, indices=indices, max_pixels=args.max_pixels)
+    return sensing.measurements(values, **options.picked(args, ("readout", "background", *KNOWN)))
+
+
+def _patterns(args: argparse.Namespace) -> "cs.Measurements":
+    matrix = read_array(args.matrix, sparse=True, max_pixels=args.max_pixels)
+    sensing = cs.Patterns(args.shape, matrix, **options.picked(args, ("order", "max_pixels")))
+    return sensing.measurements(_series(args), **options.picked(args, ("background", *KNOWN)))
+
+
+def _fourier(args: argparse.Namespace) -> "cs.Measurements":
+    values, shape, mask = _masked(args, lambda kspace: (kspace != 0) & ~np.isnan(kspace))
+    if values.dtype.kind != "c":
+        warn("the k-space has no imaginary part: if it was saved as a magnitude or in two parts, save it as complex")
+    sensing = cs.Fourier(shape, mask=mask, centered=not args.no_centered, max_pixels=args.max_pixels)
+    return sensing.measurements(values, **options.picked(args, ("real", *KNOWN)))
+
+
+def _pixels(args: argparse.Namespace) -> "cs.Measurements":
+    def visited(scan: Array) -> Array:
+        known = ~np.isnan(scan)
+        levels, counts = np.unique(scan[known], return_counts=True)
+        commonest = f"the commonest value is {levels[counts.argmax()]!s}" if len(levels) else "all are NaN"
+        if args.missing is not None and not math.isnan(args.missing):
+            if not (scan == args.missing).any():
+                raise ValueError(f"no pixel has the --missing value {args.missing}: {commonest}")
+            known &= scan != args.missing
+        elif known.all() and len(levels) > 2 and counts.max() > FILLER_SHARE * scan.size:
+            warn(f"every pixel counts as visited, but {commonest}: if that stands for a gap, give it as --missing")
+        return known
+
+    if args.mask and args.missing is not None:
+        raise ValueError("give --mask or --missing, not both")
+    values, shape, mask = _masked(args, visited)
+    return cs.Pixels(shape, mask=mask, max_pixels=args.max_pixels).measurements(values, **options.picked(args, KNOWN))
+
+
+def _series(args: argparse.Namespace) -> Array:
+    """Readings in the order in which they were taken."""
+    values = read_array(args.values, columns=math.prod(args.shape[2:]), max_pixels=args.max_pixels)
+    if (
+        not args.shape[2:]
+        and values.ndim == 2
+        and values.shape[1] == 2 < len(values)
+        and (np.diff(values[:, 0].real) > 0).all()
+    ):
+        raise ValueError(
+            f"the first column of {args.values} only rises, like a time or an index: remove it, or if it is a band, "
+            "give --shape as HxWx2"
+        )
+    return values
+
+
+def _masked(args: argparse.Namespace, sampled: Callable[[Array], Array]) -> tuple[Array, tuple[int, ...], Array]:
+    """The values, the shape and the mask. Without --mask, `sampled` finds it in a whole array."""
+    values = read_array(args.values, gaps=True, max_pixels=args.max_pixels)
+    if args.mask:
+        mask = read_mask(args.mask, args.max_pixels)
+    elif values.ndim == 1 or 1 in values.shape[:2]:
+        raise ValueError("the values are a list, not a whole array: give --mask to say where each belongs")
+    else:
+        mask = sampled(values)
+        mask = mask[..., 0] if mask.ndim == 3 and (mask == mask[..., :1]).all() else mask
+    return values, args.shape or mask.shape, mask
+
+
+class Importer(NamedTuple):
+    read: Callable[[argparse.Namespace], Any]
+    needs: tuple[str, ...]
+    takes: tuple[str, ...]
+
+
+IMPORTERS = {
+    "blocks": Importer(_blocks, ("shape", "matrix"), ("stride", "edge", "positions", "one_based", "order", "layout")),
+    "hadamard": Importer(_hadamard, ("shape",), ("indices", "one_based", "readout", "background")),
+    "fourier": Importer(_fourier, (), ("shape", "mask", "real", "no_centered")),
+    "pixels": Importer(_pixels, (), ("shape", "mask", "missing")),
+    "patterns": Importer(_patterns, ("shape", "matrix"), ("order", "background")),
+}

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import itertools
 import logging
 import os
 import re
@@ -13,13 +14,16 @@ from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from typing import Any, NoReturn
 
+from .. import __version__
+from .._checks import suggestion
 from ..io.files import abandon_writes
-from . import approximate, benchmark, experiment, import_, measure, reconstruct, run
+from . import approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
 from .report import BAD_INPUT
 
 COMMANDS = {
     "run": run,
     "measure": measure,
+    "patterns": patterns,
     "import": import_,
     "reconstruct": reconstruct,
     "approximate": approximate,
@@ -32,23 +36,34 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"error: {message}\nSee {self.prog} --help.\n")
 
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """A command names a misspelt flag before it complains of the one that is then missing."""
+        flags = re.findall(r"--[\w-]+", self.format_help()) if self.get_default("execute") else []
+        for word in itertools.takewhile("--".__ne__, args or ()) if flags else ():
+            if word.startswith("--") and (flag := word.partition("=")[0]) not in flags:
+                self.error(f"unknown option {flag}: {suggestion(flag, flags)}see the list of options")
+        return super().parse_known_args(args, namespace)
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
 
-        print(f"cs-imaging {version('cs-imaging')}")
-        parser.exit()
+class _Help(argparse.HelpFormatter):
+    """Wraps text as usual, but leaves the example whole, so that it can be copied."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        return text if text.startswith("example:") else super()._fill_text(text, width, indent)
 
 
 def build_parser() -> argparse.ArgumentParser:
     # No abbreviated flags: one that works today would break when a later release adds a similar flag.
-    parser = _Parser(prog="cs-imaging", description="Compressed sensing for images.", allow_abbrev=False)
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    style: dict[str, Any] = {"allow_abbrev": False, "formatter_class": _Help}
+    example = "example:\n  cs-imaging {}".format
+    parser = _Parser("cs-imaging", description="Compressed sensing for images.", epilog=example(run.EXAMPLE), **style)
+    parser.add_argument("--version", action="version", version=f"cs-imaging {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, module in COMMANDS.items():
         summary = str(module.__doc__).splitlines()[0]
-        command = commands.add_parser(name, help=summary, description=module.__doc__, allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=summary, description=module.__doc__, epilog=example(module.EXAMPLE), **style
+        )
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="print the report as one JSON object")
         command.set_defaults(execute=module.execute)

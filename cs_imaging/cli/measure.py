@@ -2,32 +2,33 @@
 
 import argparse
 
+import cs_imaging as cs
+
 from .._checks import Array
-from ..io.images import read_image
-from ..sensing.measure import measure
-from ..sensing.measurements import Measurements
 from . import options
 from .report import print_report, sampling
+
+EXAMPLE = "measure sample:camera --sensing fourier --ratio 0.2 --noise 2 -o camera.npz"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("image", metavar="IMAGE", help=options.IMAGE_HELP)
-    parser.add_argument("-o", "--output", required=True, metavar="FILE.npz", help="the measurement file")
+    options.add_output(parser, "FILE.npz", "the measurement file")
     options.add_sensing(parser)
     options.add_image_options(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
-    options.check_outputs([(args.output, (".npz",))], [args.image, args.matrix])
-    image = read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
+    options.check_outputs([(args.out, (".npz",))], [args.image, args.matrix, args.mask])
+    image = cs.read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
     save_and_report(args, measure_image(args, image))
 
 
-def measure_image(args: argparse.Namespace, image: Array) -> Measurements:
-    return measure(image, ratio=args.ratio, **options.picked(args, options.SENSING))
+def measure_image(args: argparse.Namespace, image: Array) -> "cs.Measurements":
+    return cs.measure(image, sensing=args.sensing, ratio=args.ratio, **options.sensing_options(args))
 
 
-def save_and_report(args: argparse.Namespace, taken: Measurements) -> None:
-    taken.save(args.output)
+def save_and_report(args: argparse.Namespace, taken: "cs.Measurements") -> None:
+    taken.save(args.out)
     facts, lines = sampling(taken)
-    print_report(args, facts, lines | {"wrote": args.output})
+    print_report(args, facts, lines | {"wrote": args.out})

@@ -1,24 +1,26 @@
 """Options that several commands share. They have the names and the defaults of the Python functions."""
 
 import argparse
+import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from .._limits import MAX_PIXELS
 from ..decoding.presets import METHODS, PRESETS
-from ..io.arrays import split_name
-from ..io.files import check_output
+from ..io.arrays import read_mask
+from ..io.files import check_output, split_name
 from ..io.images import image_path
 from ..sensing.grid import EDGES
 from ..sensing.matrices import DEFAULT_BLOCK, DEFAULT_RATIO, MATRICES
+from ..sensing.selections import SELECTIONS, SIMULATED
 from ..sparse.baselines import SOLVER_NAMES
 from ..sparse.solvers import DEFAULT_SOLVER
 
 IMAGE_HELP = "an image file, or sample:NAME (sample:camera, sample:astronaut, ...)"
 ARRAY_HELP = "NPY, NPZ, MAT or text; FILE:NAME picks one of several arrays"
-SOLVER_HELP = ", ".join(SOLVER_NAMES)
-SENSING = ("block", "stride", "edge", "matrix", "noise", "seed", "data_range", "max_pixels")
+SOLVER_HELP = f"{', '.join(SOLVER_NAMES)}; or MODULE:NAME, your own f(A, y, epsilon)"
+SENSING = ("selection", "block", "stride", "edge", "matrix", "means", "noise", "seed", "data_range", "max_pixels")
 STUDY = ("out", "workers", "scheduler", "plots")
 TUNING = {
     "momentum": (float, "w, in [0, 1)"),
@@ -35,17 +37,41 @@ TUNING = {
 }
 
 
+RECOVERY = ("effort", "denoiser", "preset", "dictionary", "normalize", *TUNING)
+
+
+class Parser(Protocol):
+    """A parser, or a group of its options."""
+
+    def add_argument(self, *names: str, **settings: Any) -> argparse.Action: ...
+
+
 def picked(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     """The named options that have a value, as keyword arguments."""
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def add_limit(parser: Any) -> None:
+def sensing_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that `measure` and `benchmark` share, with the mask read from its file."""
+    return picked(args, SENSING) | {"mask": read_mask(args.mask, args.max_pixels) if args.mask else None}
+
+
+def shape(text: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\d+([xX×,]\d+){1,2}", text):
+        raise argparse.ArgumentTypeError(f"expected HxW such as 480x640, or HxWxBANDS, got {text!r}")
+    return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def add_output(parser: Parser, metavar: str, text: str, required: bool = True) -> None:
+    parser.add_argument("-o", "--out", "--output", dest="out", required=required, metavar=metavar, help=text)
+
+
+def add_limit(parser: Parser) -> None:
     text = "refuse a larger image (default: %(default)s)"
     parser.add_argument("--max-pixels", type=int, default=MAX_PIXELS, metavar="N", help=text)
 
 
-def add_range(parser: Any) -> None:
+def add_range(parser: Parser) -> None:
     text = "the value of white, such as 4095 for 12-bit data (default: by the data's type)"
     parser.add_argument("--data-range", type=float, metavar="R", help=text)
 
@@ -57,57 +83,73 @@ def add_image_options(parser: argparse.ArgumentParser) -> None:
     add_limit(group)
 
 
-def add_grid(parser: Any) -> None:
+def add_grid(parser: Parser) -> None:
     parser.add_argument("--stride", type=int, metavar="N", help="step between blocks (default: half the block)")
     text = "where the grid misses the edge, shift a last block or pad with zeros (default: shift)"
     parser.add_argument("--edge", choices=EDGES, default="shift", help=text)
 
 
-def add_sensing(parser: argparse.ArgumentParser, ratio: bool = True) -> None:
+def add_sensing(parser: argparse.ArgumentParser, single: bool = True) -> None:
+    """A benchmark takes lists of sensings and ratios, and not a `single` one."""
     group = parser.add_argument_group("sensing")
-    if ratio:
-        text = f"measurements per block over pixels per block, in (0, 1] (default: {DEFAULT_RATIO})"
-        group.add_argument("--ratio", type=float, help=text)
+    if single:
+        group.add_argument("--sensing", choices=SIMULATED, default="blocks", help="default: blocks")
+        text = f"readings over pixels, in (0, 1]; for blocks, within a block (default: {DEFAULT_RATIO})"
+        group.add_argument("--ratio", type=float, metavar="R", help=text)
+    text = "; ".join(f"{sensing}: {', '.join(rules)}" for sensing, rules in SELECTIONS.items())
+    group.add_argument("--selection", metavar="S", help=f"what to sample, by default the first. {text}")
+    group.add_argument(
+        "--mask", metavar="FILE", help="for fourier (centred) and pixels: your own, as an image or array"
+    )
+    text = "standard deviation of noise on each measurement, in grey levels (default: 0)"
+    group.add_argument("--noise", type=float, default=0.0, metavar="S", help=text)
+    group.add_argument("--seed", type=int, default=0, metavar="N", help="fixes the samples and the noise (default: 0)")
+    group = parser.add_argument_group("block sensing")
     group.add_argument("--block", type=int, metavar="N", help=f"block size, 2 to 64 (default: {DEFAULT_BLOCK})")
     add_grid(group)
     text = f"{', '.join(MATRICES)} (default: gaussian), or a file that sets ratio and block: {ARRAY_HELP}"
     group.add_argument("--matrix", default="gaussian", help=text)
-    text = "standard deviation of noise on each measurement, in grey levels (default: 0)"
-    group.add_argument("--noise", type=float, default=0.0, metavar="S", help=text)
-    group.add_argument("--seed", type=int, default=0, metavar="N", help="fixes the matrix and the noise (default: 0)")
+    group.add_argument("--means", action="store_true", help="also measure each block's mean, and count it")
 
 
-def add_threads(parser: Any) -> None:
+def add_threads(parser: Parser) -> None:
     parser.add_argument("--threads", type=int, metavar="N", help="default: all usable cores")
 
 
-def add_preset(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("solver settings", "The preset sets those left out.")
+def add_recovery(parser: argparse.ArgumentParser, single: bool = True) -> None:
+    """A benchmark takes lists of methods and solvers, and not a `single` one."""
+    group = parser.add_argument_group("reconstruction")
+    if single:
+        text = "from the quickest to the most accurate (default: blocks for block sensing, and otherwise nonlocal)"
+        group.add_argument("--method", choices=METHODS, help=text)
+        add_threads(group)
+    text = "scales the number of steps of joint and nonlocal (default: 1)"
+    group.add_argument("--effort", type=float, default=1.0, metavar="E", help=text)
+    group.add_argument("--denoiser", metavar="MODULE:NAME", help="your own f(image, sigma), in the whole-image loop")
+    group = parser.add_argument_group("solving blocks", "The preset sets those left out.")
+    if single:
+        group.add_argument(
+            "--solver", default=DEFAULT_SOLVER, metavar="NAME", help=f"{SOLVER_HELP} (default: {DEFAULT_SOLVER})"
+        )
     text = "paper is the published procedure (default: tuned)"
     group.add_argument("--preset", choices=PRESETS, default="tuned", help=text)
+    group.add_argument("--dictionary", metavar="FILE", help=f"block² × atoms, in place of the DCT: {ARRAY_HELP}")
+    group.add_argument(
+        "--no-normalize", dest="normalize", action="store_false", help="leave the columns of ΦΨ unscaled"
+    )
     for name, (kind, text) in TUNING.items():
         group.add_argument("--" + name.replace("_", "-"), type=kind, metavar="N" if kind is int else "X", help=text)
 
 
-def add_recovery(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reconstruction")
-    text = "joint and nonlocal solve for the whole image: slower, and far more accurate (default: blocks)"
-    group.add_argument("--method", choices=METHODS, default="blocks", help=text)
-    text = f"{SOLVER_HELP} (default: {DEFAULT_SOLVER})"
-    group.add_argument("--solver", default=DEFAULT_SOLVER, metavar="NAME", help=text)
-    add_threads(group)
-    add_preset(parser)
-
-
 def add_study(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
-    group.add_argument("--out", required=True, metavar="DIR", help="the folder; the same command resumes it")
+    add_output(group, "DIR", "the folder; the same command resumes it")
     group.add_argument("--workers", type=int, metavar="N", help="run on N local processes")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     group.add_argument("--no-plots", dest="plots", action="store_false", help="write only the tables")
 
 
-def check_outputs(outputs: list[tuple[str | None, tuple[str, ...]]], inputs: list[str | None]) -> None:
+def check_outputs(outputs: list[tuple[str | None, tuple[str, ...]]], inputs: Iterable[str | None]) -> None:
     """Before any long work: each output that was asked for, with its allowed suffixes, can be written safely."""
     sources = [split_name(image_path(source))[0] for source in inputs if source]
     paths = [Path(path).resolve() for path, _ in outputs if path is not None]

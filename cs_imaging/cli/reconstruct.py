@@ -2,76 +2,91 @@
 
 import argparse
 
+import cs_imaging as cs
+
 from .._checks import Array, size_text
-from .._pixels import required_range
-from ..decoding.presets import block_solver
-from ..io.image_output import SUFFIXES, write_image
-from ..io.images import read_image
-from ..metrics import psnr, ssim
-from ..sensing.measurements import Measurements
-from ..sensing.storage import load_measurements
+from .._pixels import known_range, required_range, to_gray
+from ..decoding.presets import block_choices, chosen_method
+from ..io.figures import Panel, error_panel, image_panel, write_figure
+from ..io.image_output import SUFFIXES, check_holds, save_image
+from ..studies.timing import timed
 from . import options
 from .report import compile_notice, print_report, sampling, wants_progress, written
+
+EXAMPLE = "reconstruct camera.npz -o camera.png --method joint --reference sample:camera"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE.npz", help="from cs-imaging measure or cs-imaging import")
     add_outputs(parser, required=True)
     parser.add_argument("--reference", metavar="IMAGE", help="the original, to score against")
-    parser.add_argument("--noise", type=float, metavar="S", help="the noise level to assume (default: as stored)")
+    text = "the noise level to assume (default: as stored, or else estimated)"
+    parser.add_argument("--noise", type=float, metavar="S", help=text)
     options.add_recovery(parser)
     options.add_image_options(parser)
 
 
 def add_outputs(parser: argparse.ArgumentParser, required: bool) -> None:
-    parser.add_argument("-o", "--output", required=required, metavar="OUT", help="the image: .png, .tif or .npy")
-    parser.add_argument("--figure", metavar="PNG", help="original, reconstruction and error side by side")
+    options.add_output(parser, "OUT", "the image: .png, .tif or .npy", required)
+    parser.add_argument("--figure", metavar="PNG", help="the original, the samples, the result and its error")
 
 
-def check_options(args: argparse.Namespace, inputs: list[str | None]) -> None:
-    """What can be refused before any file is read."""
-    block_solver(args.solver, args.preset, options.picked(args, options.TUNING))
-    options.check_outputs([(args.output, SUFFIXES), (args.figure, (".png",))], inputs)
+def check_outputs(args: argparse.Namespace, inputs: list[str | None]) -> None:
+    options.check_outputs([(args.out, SUFFIXES), (args.figure, (".png",))], [*inputs, args.dictionary])
+
+
+def chosen(args: argparse.Namespace, sensing: str) -> str:
+    """The method. Refuses options that do not fit the sensing, before any long work."""
+    for_blocks = options.picked(args, ("solver", "preset", "normalize", *options.TUNING))
+    block_choices(**for_blocks)
+    return chosen_method(sensing, args.method, args.denoiser, for_blocks)
 
 
 def execute(args: argparse.Namespace) -> None:
-    check_options(args, [args.file, args.reference])
-    taken, reference = load_measurements(args.file, max_pixels=args.max_pixels), None
+    check_outputs(args, [args.file, args.reference])
+    taken, reference = cs.load_measurements(args.file, max_pixels=args.max_pixels), None
+    white = taken.data_range if args.data_range is None else args.data_range
     if args.reference:
-        reference = read_image(args.reference, gray=args.gray or len(taken.shape) == 2, max_pixels=args.max_pixels)
-        if reference.shape != taken.shape:
+        reference = cs.read_image(args.reference, gray=args.gray, max_pixels=args.max_pixels)
+        reference = to_gray(reference) if len(taken.shape) == 2 and reference.shape[2:] == (3,) else reference
+        if reference.shape[:2] != taken.shape[:2] or (reference.shape[2:] or (1,)) != (taken.shape[2:] or (1,)):
             found, wanted = size_text(reference.shape), size_text(taken.shape)
             raise ValueError(f"the reference is {found}, but the measurements are of a {wanted} image")
-    reconstruct_and_report(args, taken, reference)
+        only_by_dtype = args.data_range is None and white == known_range(reference, None)
+        white = required_range(reference, None if only_by_dtype else white)
+    reconstruct_and_report(args, taken, reference, white)
 
 
-def reconstruct_and_report(args: argparse.Namespace, taken: Measurements, reference: Array | None) -> None:
-    from ..decoding.reconstruct import reconstruct
-    from ..studies.timing import timed
-
-    white = taken.data_range if args.data_range is None else args.data_range
-    if reference is not None:
-        white = required_range(reference, white)
-    settings = options.picked(args, ("solver", "method", "preset", "noise", "threads", *options.TUNING))
+def reconstruct_and_report(
+    args: argparse.Namespace, taken: "cs.Measurements", reference: Array | None, white: float | None
+) -> None:
+    method, (facts, lines) = chosen(args, taken.sensing.name), sampling(taken)
+    if args.out:
+        check_holds(args.out, taken.shape)
+    settings, reconstruct = options.picked(args, ("solver", "noise", "threads", *options.RECOVERY)), cs.reconstruct
     with compile_notice():
-        image, seconds = timed(lambda: reconstruct(taken, progress=wants_progress(), **settings))
-    if args.output:
-        write_image(args.output, image, taken.depth, white)
+        image, seconds = timed(lambda: reconstruct(taken, method=method, progress=wants_progress(), **settings))
+    if args.out:
+        save_image(args.out, image, taken.depth, white)
 
-    facts, lines = sampling(taken)
-    facts |= {"solver": args.solver, "method": args.method, "preset": args.preset, "seconds": seconds}
-    lines["solved"] = f"method {args.method}, solver {args.solver}, preset {args.preset}, in {seconds:.3g} s"
+    choices = {"method": method} | options.picked(args, ("solver", "preset") if taken.sensing.name == "blocks" else ())
+    choices |= options.picked(args, ["denoiser"])
+    facts |= choices | {"seconds": seconds}
+    how = ", ".join(f"{name} {value}" for name, value in choices.items())
+    lines["solved"] = f"{how}, in {seconds:.3g} s"
     if reference is not None:
-        facts |= {"psnr": psnr(reference, image, data_range=white), "ssim": ssim(reference, image, data_range=white)}
+        facts |= {metric.__name__: metric(reference, image, data_range=white) for metric in (cs.psnr, cs.ssim)}
         lines["quality"] = f"PSNR {facts['psnr']:.2f} dB, SSIM {facts['ssim']:.4f}"
     if args.figure:
-        from ..io.figures import error_panel, image_panel, write_figure
-
-        panels = [image_panel(f"reconstruction: {lines.get('quality', args.method)}", image, white)]
-        if reference is not None:
-            panels = [image_panel("original", reference, white), *panels, error_panel(reference, image)]
-        write_figure(args.figure, panels, f"{lines['sampling']}; method {args.method}, solver {args.solver}")
-    lines["wrote"] = written(args.output, args.figure)
-    if args.method == "blocks":
+        panels = [Panel(title, pixels, 0, 1) for title, pixels in filter(None, [taken.sensing.picture()])]
+        result = image_panel(f"reconstruction: {lines.get('quality', method)}", image, white)
+        panels = (
+            [result, *panels]
+            if reference is None
+            else [image_panel("original", reference, white), *panels, result, error_panel(reference, image)]
+        )
+        write_figure(args.figure, panels, f"{lines['sampling']}; {how}")
+    lines["wrote"] = written(args.out, args.figure)
+    if method == "blocks":
         lines["tip"] = "--method joint or --method nonlocal gets a better image from the same measurements"
     print_report(args, facts, lines)

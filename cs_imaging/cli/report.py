@@ -1,15 +1,17 @@
 """What commands tell the user: reports on standard output, and notices on standard error."""
 
 import argparse
+import functools
 import json
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
+import cs_imaging as cs
+
 from .._checks import size_text
-from ..sensing.measurements import Measurements
+from .._kernels.events import listening
 
 BAD_INPUT = 2  # the exit status
 
@@ -41,16 +43,20 @@ def written(*paths: str | None) -> str:
     return ", ".join(filter(None, paths))
 
 
-def sampling(taken: Measurements) -> tuple[dict[str, Any], dict[str, str | None]]:
+def sampling(taken: "cs.Measurements") -> tuple[dict[str, Any], dict[str, str | None]]:
     """The facts and the lines that describe a set of measurements."""
-    names = ("shape", "block", "stride", "blocks", "ratio", "measurements_per_block", "measurements_per_pixel")
-    facts = {name: getattr(taken, name) for name in (*names, "uncovered_pixels")}
+    facts = {"sensing": taken.sensing.name} | {
+        name: getattr(taken, name) for name in ("shape", "ratio", "measurements_per_pixel")
+    }
+    lines: dict[str, str | None] = {"image": size_text(taken.shape) + ", complex" * taken.is_complex}
+    rate = f"{taken.measurements_per_pixel:.3g} measurements per pixel"
+    if taken.sensing.name != "blocks":
+        return facts | {"measurements": len(taken.values)}, lines | {"sampling": f"{taken.sensing.summary()}, {rate}"}
+    names = ("block", "stride", "blocks", "measurements_per_block", "uncovered_pixels")
     placing = f"stride {taken.stride}" if taken.stride else "listed positions"
-    return facts, {
-        "image": size_text(taken.shape),
+    return facts | {name: getattr(taken, name) for name in names}, lines | {
         "blocks": f"{taken.blocks:,} of {taken.block}×{taken.block}, {placing}",
-        "sampling": f"{taken.measurements_per_block} measurements per block (ratio {taken.ratio:.3g}), "
-        f"{taken.measurements_per_pixel:.3g} measurements per pixel",
+        "sampling": f"{taken.measurements_per_block} measurements per block (ratio {taken.ratio:.3g}), {rate}",
         "uncovered": f"{taken.uncovered_pixels:,} pixels, left at 0" if taken.uncovered_pixels else None,
     }
 
@@ -59,21 +65,7 @@ def wants_progress() -> bool:
     return sys.stderr.isatty()
 
 
-@contextmanager
-def compile_notice() -> Iterator[None]:
+def compile_notice() -> AbstractContextManager[None]:
     """Say so, once, if Numba has to compile."""
-    from numba.core import event
-
-    class Notice(event.Listener):
-        said = False
-
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                print("compiling kernels: this takes some seconds, on the first run only", file=sys.stderr)
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Notice()):
-        yield
+    notice = "compiling kernels: this takes some seconds, on the first run only"
+    return listening("numba:compile", functools.cache(lambda: print(notice, file=sys.stderr)))

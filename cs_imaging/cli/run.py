@@ -1,11 +1,15 @@
 """Measure, reconstruct and score an image in one go."""
 
 import argparse
+from pathlib import Path
+
+import cs_imaging as cs
 
 from .._pixels import required_range
-from ..io.images import read_image
 from . import options, reconstruct
 from .measure import measure_image
+
+EXAMPLE = "run sample:camera --sensing hadamard --ratio 0.1 --figure figure.png"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    reconstruct.check_options(args, [args.image, args.matrix])
-    image = read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
-    required_range(image, args.data_range)
-    reconstruct.reconstruct_and_report(args, measure_image(args, image), image)
+    if Path(args.image).is_dir():
+        raise ValueError(
+            f"{args.image} is a folder, and run takes one image: use cs-imaging benchmark {args.image} -o DIR"
+        )
+    reconstruct.check_outputs(args, [args.image, args.matrix, args.mask])
+    reconstruct.chosen(args, args.sensing)
+    image = cs.read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
+    white = required_range(image, args.data_range)
+    reconstruct.reconstruct_and_report(args, measure_image(args, image), image, white)

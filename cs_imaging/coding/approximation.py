@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, number
+from .._checks import Array, number, size_text
 from .._kernels.threads import slices
 from .._pixels import planes
 from ..sensing.grid import Grid
@@ -15,7 +15,7 @@ from ..sensing.grid import Grid
 PATCHES_PER_PASS = 4096
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ImageCodes:
     """Codes of all the patches of an image whose pixels were scaled to [0, 1]. From `load_codes`."""
 
@@ -27,6 +27,14 @@ class ImageCodes:
     epsilon: float
     data_range: float
     depth: str
+
+    @property
+    def mean_atoms(self) -> float:
+        return self.codes.nnz / self.codes.shape[1]
+
+    def __repr__(self) -> str:
+        sparsity = f"{self.mean_atoms:.2f} atoms a patch, epsilon {self.epsilon:g}"
+        return f"<{type(self).__name__} of a {size_text(self.shape)} image: {sparsity}>"
 
     def rebuild(self) -> Array:
         """The mean of the approximated patches, in the image's shape and units."""

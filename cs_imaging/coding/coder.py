@@ -1,6 +1,5 @@
 """`sparse_code`: the sparsest codes within a tolerance."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -11,11 +10,12 @@ import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, real_array
+from .._checks import Array, choice, real_array, warn
 from .._kernels.threads import Workers, per_thread, slices
+from .._limits import check_entries
+from ..sparse.batches import checked_epsilon, reachable_radius, run_loop
 from ..sparse.factorization import Factorization, checked_matrix, column_norms, unit_column_scale
 from ..sparse.greedy import Atoms, new_atoms
-from ..sparse.solve import checked_epsilon, reachable_radius, run_loop
 from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER, SOLVERS, Solver, Tuning
 from .exchange import Code
 from .kernel import Scratch, code_patches, new_scratch
@@ -35,12 +35,31 @@ def sparse_code(
 ) -> scipy.sparse.csc_array:
     """Codes with as few non-zeros as can be found, and ‖patch − Dx‖₂ ≤ ε for every patch.
 
-    dictionary: (m, n). Its atoms may have any norm, be zero, or repeat.
-    patches: (m, k), or (m,) for one. The codes are a float64 sparse array, (n, k).
-    epsilon: a norm, not its square. One number, or one for each patch. Patches that the dictionary cannot bring
-        within it get their best fit, with a warning.
-    solver: "greedy" is the fast setting. Any other is a solver of `solve`, which proposes a support. That and a
-        greedy support are each improved by exchanging atoms, and the sparser is kept.
+    Parameters
+    ----------
+    dictionary : (m, n) array
+        Its atoms may have any norm, be zero, or repeat.
+    patches : (m, k) or (m,) array
+    epsilon : float or (k,) array
+        A norm, not its square. Patches that the dictionary cannot bring within it get their best fit, with a warning.
+    solver : str
+        "greedy" is the fast setting. Any other is a solver of `solve`, which proposes a support that is then improved
+        by exchanging atoms.
+    threads : int, optional
+    progress : bool
+    **tuning
+        The solver's settings, as in `solve`.
+
+    Returns
+    -------
+    scipy.sparse.csc_array
+        (n, k), in float64.
+
+    Examples
+    --------
+    >>> D = cs.dct_dictionary(8, 256)
+    >>> cs.sparse_code(D, 3 * D[:, 5] + D[:, 90], epsilon=0.01).nnz
+    2
     """
     coder = Coder(dictionary, solver, tuning)
     given = real_array("patches", patches, (1, 2))
@@ -57,7 +76,10 @@ class Coder:
     """A dictionary made ready for coding."""
 
     def __init__(self, dictionary: Any, solver: str, tuning: Tuning) -> None:
-        self.dictionary = checked_matrix("dictionary", dictionary).astype(np.float64, copy=False)
+        check_entries("dictionary", getattr(dictionary, "shape", ()))
+        self.dictionary = checked_matrix("dictionary", real_array("dictionary", dictionary, (2,))).astype(
+            np.float64, copy=False
+        )
         self.height, self.width = self.dictionary.shape
         self._proposer = None
         if choice("solver", solver, CODING_SOLVERS) in SOLVERS:
@@ -85,7 +107,7 @@ class Coder:
             workers.each(code_part, parts)
         if missed.any():
             message = f"the dictionary cannot bring {missed.sum()} of {len(epsilon)} patches within epsilon"
-            warnings.warn(f"{message}: they get their best fit", stacklevel=3)
+            warn(f"{message}: they get their best fit")
         support, weights = map(np.concatenate, zip(*codes.values(), strict=True))
         weights *= self._factors.column_scale[support]
         return scipy.sparse.csc_array((weights, support, np.append(0, np.cumsum(counts))), (self.width, len(epsilon)))
@@ -96,7 +118,7 @@ class Coder:
         """The codes end to end, for unit atoms. Fills in `counts` and `missed`."""
         room, matrix = len(patches) * min(self.height, self.width), self._factors.matrix
         out, proposals = Code(np.empty(room, np.int32), np.empty(room)), self._propose(patches, epsilon)
-        filled = code_patches(atoms, matrix, scratch, patches, epsilon, proposals, out, counts, missed)
+        filled = code_patches(atoms, scratch, patches, epsilon, proposals, out, counts, missed)
         code = Code(out.support[:filled].copy(), out.weights[:filled].copy())
         if not missed.any() or counts[missed].min() >= self._factors.rank:
             return code

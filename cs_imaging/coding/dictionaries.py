@@ -12,10 +12,23 @@ MAX_ATOMS_PER_SIDE = 128
 
 
 def dct_dictionary(block: int = 8, atoms: int | None = None) -> Array:
-    """A (block², atoms) DCT dictionary with unit columns. `atoms` is a square number, 4·block² by default.
+    """A DCT dictionary for square blocks, with unit columns and pixels in row order.
 
-    With block² atoms it is the orthonormal DCT. With k² atoms, more than that, it is the Kronecker square of the
-    block × k matrix cos(π·i·j/k), with the mean removed from every column but the first.
+    Parameters
+    ----------
+    block : int
+    atoms : int, optional
+        A square number, 4·block² by default. With block² it is the orthonormal DCT. With k², more than that, it is the
+        Kronecker square of the block × k matrix cos(π·i·j/k), with the mean removed from every column but the first.
+
+    Returns
+    -------
+    (block², atoms) array
+
+    Examples
+    --------
+    >>> cs.dct_dictionary(8).shape
+    (64, 256)
     """
     block = integer("block", block, 2, MAX_BLOCK)
     count = 4 * block**2 if atoms is None else integer("atoms", atoms, block**2, MAX_ATOMS_PER_SIDE**2)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._kernels.jit import jit
+from .._kernels.jit import inner
 from .._kernels.products import aligned_zeros
-from ..sparse.greedy import Atoms, Fit, best_index, dot, subtract, true_error
+from ..sparse.greedy import Atoms, Fit, best_index, dot, gram_row, subtract, true_error
 
 INDEPENDENT = 1e-6  # stricter than in forward selection, since errors in the tableau are never cleared
 BAN_OUT, BAN_IN = 4, 1  # swaps for which an atom that has just left, or come in, may not move again
@@ -36,14 +36,14 @@ def new_tableau(fit: Fit) -> Tableau:
     return Tableau(np.zeros((most, most)), np.zeros(most), aligned_zeros((n,), np.float64), np.zeros(n))
 
 
-@jit
+@inner
 def keep(fit: Fit, count: int, code: Code) -> int:
     for k in range(count):
         code.support[k], code.weights[k] = fit.support[k], fit.weights[k]
     return count
 
 
-@jit
+@inner
 def sparsify(
     atoms: Atoms, fit: Fit, tableau: Tableau, y: Array, count: int, limit: float, swaps: int, code: Code, kept: int
 ) -> int:
@@ -75,7 +75,7 @@ def sparsify(
             error -= _enter(atoms, fit, tableau, count - 1, entering)
 
 
-@jit
+@inner
 def _build(fit: Fit, tableau: Tableau, count: int, width: int) -> None:
     """With R the chosen atoms' columns of `fit.rows`: H = R⁻¹R⁻ᵀ, and W = R⁻¹·rows."""
     inverse, rows, column = tableau.inverse, fit.rows, tableau.column
@@ -97,7 +97,7 @@ def _build(fit: Fit, tableau: Tableau, count: int, width: int) -> None:
         tableau.banned_until[j] = 0
 
 
-@jit
+@inner
 def _cheapest(fit: Fit, tableau: Tableau, count: int) -> int:
     best, least = 0, 1e300
     for k in range(count):
@@ -107,7 +107,7 @@ def _cheapest(fit: Fit, tableau: Tableau, count: int) -> int:
     return best
 
 
-@jit
+@inner
 def _drop(fit: Fit, tableau: Tableau, count: int, place: int, width: int) -> float:
     """Remove the atom at this place in the support, and return the rise in the squared error."""
     inverse, rows, last = tableau.inverse, fit.rows, count - 1
@@ -132,10 +132,16 @@ def _drop(fit: Fit, tableau: Tableau, count: int, place: int, width: int) -> flo
     return pivot * weight * weight
 
 
-@jit
+@inner
 def _enter(atoms: Atoms, fit: Fit, tableau: Tableau, count: int, atom: int) -> float:
     """Append an atom to the support, and return the fall in the squared error."""
-    inverse, rows, column, row, gram = tableau.inverse, fit.rows, tableau.column, fit.rows[count], atoms.gram[atom]
+    inverse, rows, column, row, gram = (
+        tableau.inverse,
+        fit.rows,
+        tableau.column,
+        fit.rows[count],
+        gram_row(atoms, fit, atom),
+    )
     pivot, correlation = 1 / fit.outside[atom], fit.correlations[atom]
     for j in range(len(row)):
         row[j] = gram[j]
@@ -155,7 +161,7 @@ def _enter(atoms: Atoms, fit: Fit, tableau: Tableau, count: int, atom: int) -> f
     return pivot * correlation * correlation
 
 
-@jit
+@inner
 def _best_swap(fit: Fit, tableau: Tableau, count: int, swapped: int) -> tuple[int, int]:
     """The place to empty and the atom to bring in that leave the least error, or (-1, -1) if all are banned."""
     correlations, outside, scores, allowed = fit.correlations, fit.outside, fit.scores, tableau.row

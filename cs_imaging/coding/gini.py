@@ -7,19 +7,20 @@ from .._checks import Array
 from .._kernels.threads import slices
 
 
-def gini(columns: Array | scipy.sparse.csc_array) -> Array:
+def gini(columns: Array) -> Array:
     """1 − 2·Σᵢ (|xᵢ|/‖x‖₁)·(n − i + ½)/n for each column, with magnitudes sorted upward. NaN for a zero column."""
-    n, count = columns.shape
-    indices = np.full(count, np.nan)
-    for part in slices(count, max(1, 2**20 // n)):
-        chunk = columns[:, part]
-        sizes = np.sort(np.abs(chunk if isinstance(chunk, np.ndarray) else chunk.toarray()), axis=0)
-        totals = sizes.sum(axis=0)
-        np.divide((n - 0.5 - np.arange(n)) @ sizes, totals * n, out=indices[part], where=totals > 0)
-    return 1 - 2 * indices
+    sizes, n = np.sort(np.abs(columns), axis=0), len(columns)
+    totals = sizes.sum(axis=0)
+    return 1 - 2 * (n - 0.5 - np.arange(n)) @ sizes / (n * np.where(totals > 0, totals, np.nan))
 
 
-def mean_gini(columns: Array | scipy.sparse.csc_array) -> float:
-    """The mean over the columns that are not zero, or NaN if all are."""
-    indices = gini(columns)
-    return float("nan") if np.isnan(indices).all() else float(np.nanmean(indices))
+def mean_gini(codes: scipy.sparse.csc_array) -> float:
+    """The mean over the columns that are not zero, or NaN if all are. Zeros weigh nothing, so they are never formed."""
+    total, used = 0.0, np.count_nonzero(np.diff(codes.indptr))
+    for part in slices(codes.shape[1], 2**14):
+        chunk = codes[:, part]
+        counts, sizes = np.diff(chunk.indptr), np.abs(chunk.data)
+        columns = np.repeat(np.arange(len(counts)), counts)
+        sizes, ranks = sizes[np.lexsort((-sizes, columns))], np.arange(len(sizes)) - chunk.indptr[columns]
+        total += np.sum((ranks + 0.5) * sizes / np.bincount(columns, sizes)[columns])
+    return float(1 - 2 * total / (codes.shape[0] * used)) if used else float("nan")

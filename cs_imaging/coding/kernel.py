@@ -34,7 +34,6 @@ def new_scratch(atoms: Atoms) -> Scratch:
 @jit
 def code_patches(
     atoms: Atoms,
-    matrix: Array,
     scratch: Scratch,
     patches: Array,
     epsilon: Array,
@@ -53,7 +52,7 @@ def code_patches(
         if not member:
             for g in range(min(GROUP, len(patches) - p)):
                 scratch.norms[g] = _normalize(patches[p + g], scratch.signals[g])
-            multiply(scratch.signals, matrix, scratch.correlations)
+            multiply(scratch.signals, atoms.matrix, scratch.correlations)
         y, norm = scratch.signals[member], scratch.norms[member]
         if norm <= epsilon[p]:
             continue

@@ -1,4 +1,4 @@
-"""The codes file of `cs-imaging approximate`. `docs/formats.md` describes it."""
+"""The codes file of `cs-imaging approximate`. `docs/files.md` describes it."""
 
 import math
 
@@ -24,7 +24,25 @@ def save_codes(path: FilePath, coded: ImageCodes) -> None:
 
 
 def load_codes(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> ImageCodes:
-    """Read the file of `cs-imaging approximate --codes`. The result's `rebuild()` gives the image."""
+    """Read the codes that `cs-imaging approximate --codes`, or the `save` of `approximate`'s result, wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+    max_pixels : int
+        A larger image is refused.
+
+    Returns
+    -------
+    ImageCodes
+        It has `dictionary`, `codes` and `shape`, and its `rebuild()` gives the image.
+
+    Examples
+    --------
+    >>> cs.approximate(np.eye(16), epsilon=0.1).save("codes.npz")
+    >>> cs.load_codes("codes.npz").rebuild().shape
+    (16, 16)
+    """
     with reading(path, "a codes file") as file:
         archive = Archive(file, max_pixels)
         archive.check_format(CONTENT, VERSION)
@@ -35,7 +53,11 @@ def load_codes(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> ImageCodes:
         if len(dictionary) != block**2:
             raise ValueError(f"its dictionary has {len(dictionary)} rows, where blocks of {block} need {block**2}")
         parts = real_array("data", archive.array("data"), (1,)), archive.array("indices"), archive.array("indptr")
+        if parts[1].dtype.kind not in "iu" or parts[2].dtype.kind not in "iu":
+            raise ValueError("its indices and indptr must be whole numbers")
         codes = scipy.sparse.csc_array(parts, shape=(dictionary.shape[1], patches))
         codes.check_format()
         white = number("data_range", data_range, ends="(]")
-        return ImageCodes(dictionary, codes, shape, block, stride, epsilon, white, choice("depth", depth, DEPTHS))
+        return ImageCodes(
+            dictionary, codes, shape, block, stride, number("epsilon", epsilon), white, choice("depth", depth, DEPTHS)
+        )

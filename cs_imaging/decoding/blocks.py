@@ -5,115 +5,143 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Array, peak
+from .._checks import Array, size_text
+from .._kernels.lanes import whole
 from .._kernels.threads import Workers, per_thread
+from .._own_parts import OwnPart
 from .._pixels import row_bands
-from ..sensing.matrices import sees_mean
-from ..sensing.measurements import Measurements
+from ..sensing.blocks import Blocks
 from ..sparse.baselines import Baseline
-from ..sparse.dct import dct_matrix
+from ..sparse.batches import run_baseline, run_loop
 from ..sparse.factorization import Factorization
-from ..sparse.kernel import new_tile, new_work
 from ..sparse.projection import Rule
-from ..sparse.solve import run_baseline
+from ..sparse.shrinkage import sweep_address
 from ..sparse.solvers import Solver
-from .presets import Preset
-from .tiles import TILE, Synthesis, add_blocks, new_scratch, solve_band
+from .block_problem import BlockProblem, over_dct
+from .presets import BlockChoices
+from .tiles import TILE, Noise, new_tile, solve_band
 
-BandSolver = Callable[[Array, Array, Array, Array], None]  # (values, blocks, corners, canvas): adds those blocks
-
-
-def frequency_weights(block: int) -> Array:
-    """The expected size of each DCT coefficient of a photograph, up to a factor.
-
-    It falls with the frequency, and faster along the diagonal: most edges are level or upright.
-    """
-    u, v = np.indices((block, block)).reshape(2, -1)
-    radius = np.maximum(np.hypot(u, v), 1)
-    return radius**-0.3 * np.exp(-2.2 * radius / block) * (1 + np.minimum(u, v) / radius) ** -0.8
-
-
-class BlockDictionary:
-    """ΦΨ with normalised columns, and the maps into and out of the problem that is solved over it."""
-
-    def __init__(self, matrix: Array, block: int, image_prior: bool, unit: float) -> None:
-        dct, gain = dct_matrix(block), peak(matrix)
-        atoms = (dct @ (matrix / gain).reshape(-1, block, block) @ dct.T).reshape(len(matrix), -1)
-        negligible = 1e-7 * np.linalg.norm(atoms)
-        # The least-squares mean is mean_of_y·(y − Ax). The rest is solved on the part of y that no mean explains.
-        mean_of_y, kept = np.zeros(len(matrix)), np.eye(len(matrix))
-        if image_prior and sees_mean(matrix):
-            mean_of_y = atoms[:, 0] / (atoms[:, 0] @ atoms[:, 0])
-            kept = np.linalg.qr(atoms[:, :1], mode="complete")[0][:, 1:].T
-        reduced = kept @ atoms
-        norms = np.linalg.norm(reduced, axis=0)
-        weights = np.divide(1, norms, out=np.zeros_like(norms), where=norms > negligible)
-        if image_prior:
-            # With few rows, a column's norm is mostly chance. The square root keeps chance from outranking frequency.
-            weights *= frequency_weights(block) * np.sqrt(norms)
-        self.gain = gain * unit  # the problem's y is the measurements over this, so x counts in `unit`s
-        self.reduce, self.mean_of_y = kept / self.gain, mean_of_y / self.gain
-        self.factors = Factorization(reduced, weights)
-        self.synthesis = Synthesis(
-            weights.astype(np.float32),
-            (mean_of_y @ atoms * weights).astype(np.float32),
-            dct.T.astype(np.float32, order="C"),
-        )
+BandSolver = Callable[[Array, Array, Array], None]  # (a column of measurements for each block, its number, canvas)
 
 
 def reconstruct_blocks(
-    taken: Measurements, solver: Solver | Baseline, preset: Preset, noise: float, unit: float, workers: Workers
+    sensing: Blocks, values: Array, choices: BlockChoices, noise: float, unit: float, workers: Workers, scale: float = 1
 ) -> Array:
-    """The image as (channel, H, W) on the grid's canvas, in float32 and in `unit`s."""
-    grid = taken.sensing.grid
-    dictionary = BlockDictionary(taken.matrix, taken.block, preset.image_prior, unit)
-    epsilon = preset.noise_share * noise / dictionary.gain * math.sqrt(dictionary.factors.rank)
-    if isinstance(solver, Solver):
-        recover = _loop_bands(dictionary, solver, epsilon, taken.ratio)
-    else:
-        recover = _baseline_bands(dictionary, solver, epsilon, preset.baseline_slack)
-    channels = taken.values.reshape(-1, *taken.values.shape[-2:])
-    canvases = np.zeros((len(channels), *grid.canvas), np.float32)
+    """The image as (channel, H, W) in float32, in `unit`s times `scale`."""
+    grid, channels = sensing.grid, values.reshape(-1, *values.shape[-2:])
+    recover = _Bands(sensing, choices, noise, unit).solver()
+    canvases = grid.new_canvases(len(channels))
 
     def average(rows: slice) -> None:
         for canvas in canvases:
-            grid.average(canvas, rows)
+            grid.average(canvas, rows, scale)
 
     with workers.bar("blocks", grid.count) as advance:
 
         def add_band(blocks: Array) -> None:
-            for values, canvas in zip(channels, canvases, strict=True):
-                recover(values, blocks, grid.corners(blocks), canvas)
+            run = slice(blocks[0], blocks[-1] + 1) if grid.stride else blocks
+            for measured, canvas in zip(channels, canvases, strict=True):
+                recover(measured[run].T, blocks, canvas)
             advance(len(blocks))
 
         grid.each_band(workers, add_band)
     workers.each(average, row_bands(*grid.canvas))
-    return canvases
+    return canvases[:, : grid.frame[0], : grid.frame[1]]
 
 
-def _loop_bands(dictionary: BlockDictionary, solver: Solver, epsilon: float, ratio: float) -> BandSolver:
-    factors, synthesis = dictionary.factors, dictionary.synthesis
-    rule = factors.rule("exact", noisy=epsilon > 0)
-    plan, projector = solver.plan(ratio, epsilon > 0, np.float32), factors.projector(rule, np.float32)
-    entry = np.ascontiguousarray(np.vstack([factors.target(rule, dictionary.reduce), dictionary.mean_of_y]))
-    memory = per_thread(lambda: (new_tile(projector, TILE), new_work(projector), new_scratch(entry, epsilon)))
-    return lambda *band: solve_band(plan, projector, entry, synthesis, *memory(), *band)
+class _Bands:
+    """The ways to solve a band of blocks and add it to the canvas."""
 
+    def __init__(self, sensing: Blocks, choices: BlockChoices, noise: float, unit: float) -> None:
+        settings = choices.preset.image_prior, choices.normalize, sensing.means
+        if (atoms := choices.dictionary) is not None and len(atoms) != sensing.block**2:
+            raise ValueError(
+                f"the dictionary is {size_text(atoms.shape)}, but blocks of {sensing.block} need {sensing.block**2} "
+                "rows, with an atom in each column"
+            )
+        matrix = sensing.matrix
+        self._problem = over_dct(matrix, *settings) if atoms is None else BlockProblem(matrix, *settings, atoms)
+        self._sensing, self._choices, self._unit = sensing, choices, unit
+        self._gain = self._problem.gain * unit  # the problem's y is the measurements over this, so x counts in units
+        self._epsilon = choices.preset.noise_share * noise / self._gain * math.sqrt(self._problem.factors.rank)
 
-def _baseline_bands(dictionary: BlockDictionary, baseline: Baseline, epsilon: float, slack: float) -> BandSolver:
-    """A comparison solver gets the loop's advantages: without noise, orthonormal rows and a last projection."""
-    factors, reduce = dictionary.factors, dictionary.reduce
-    if not epsilon:
-        rows = factors.projector(Rule.ROW_SPACE, np.float64).basis
-        factors, reduce = Factorization(rows, np.ones(rows.shape[1])), factors.target(Rule.ROW_SPACE, reduce)
+    def solver(self) -> BandSolver:
+        solver = self._choices.solver
+        if isinstance(solver, OwnPart):
+            return self._pasting(self._own(solver))
+        if not isinstance(solver, Solver):
+            return self._pasting(self._baseline(solver))
+        if solver.is_plain and self._choices.dictionary is None:
+            return self._fused(solver)
+        return self._pasting(self._loop(solver))
 
-    def recover(values: Array, blocks: Array, corners: Array, canvas: Array) -> None:
-        y = reduce @ values[blocks].T
-        radius = np.full(len(blocks), epsilon) if epsilon else slack * np.linalg.norm(y, axis=0)
-        with Workers(1) as alone:
-            x, _ = run_baseline(factors, y, radius, baseline, alone)
-        x = (x if epsilon else x + factors.matrix.T @ (y - factors.matrix @ x)).astype(np.float32)
-        means = values[blocks] @ dictionary.mean_of_y
-        add_blocks(dictionary.synthesis, x, np.ones(len(blocks)), means, np.empty_like(x), corners, canvas)
+    def _fused(self, solver: Solver) -> BandSolver:
+        problem, factors, epsilon = self._problem, self._problem.factors, self._epsilon
+        plan, projector = (
+            solver.plan(self._sensing.ratio, epsilon > 0, np.float32),
+            factors.projector(Rule.ROW_SPACE, np.float32),
+        )
+        by_stage = np.column_stack([np.full(len(plan.steps), plan.momentum), plan.thresholds, plan.shapes])
+        loop = (
+            sweep_address(solver.shrinkage, np.float32),
+            by_stage.repeat(plan.steps, axis=0),
+            projector.basis,
+            projector.transposed,
+        )
+        entry = np.vstack([factors.target(Rule.ROW_SPACE, problem.reduce), problem.mean_of_y]) / self._gain
+        tile = per_thread(lambda: new_tile(factors.rank, problem.block))
 
-    return recover
+        def recover(y: Array, blocks: Array, canvas: Array) -> None:
+            data = np.zeros((len(entry), whole(len(blocks), TILE)), np.float32)
+            data[:, : len(blocks)] = entry @ y
+            noise = (
+                Noise(epsilon, projector.singular, np.zeros(TILE, np.float32), np.zeros((3, factors.rank)))
+                if epsilon
+                else None
+            )
+            solve_band(*loop, noise, *problem.for_kernel, tile(), data, self._sensing.grid.corners(blocks), canvas)
+
+        return recover
+
+    def _pasting(self, pixels_from: Callable[[Array], Array]) -> BandSolver:
+        return lambda y, blocks, canvas: self._sensing.grid.paste(pixels_from(y / self._gain), blocks, canvas)
+
+    def _loop(self, solver: Solver) -> Callable[[Array], Array]:
+        problem = self._problem
+
+        def pixels_from(y: Array) -> Array:
+            radius = np.full(y.shape[1], self._epsilon)
+            with Workers(1) as alone:
+                x = run_loop(problem.factors, problem.reduce @ y, radius, solver, "exact", np.float32, alone)[0]
+            return problem.blocks(x, y)
+
+        return pixels_from
+
+    def _baseline(self, baseline: Baseline) -> Callable[[Array], Array]:
+        """A comparison solver gets the loop's advantages: without noise, orthonormal rows and a last projection."""
+        problem, epsilon, slack = self._problem, self._epsilon, self._choices.preset.baseline_slack
+        factors, reduce = problem.factors, problem.reduce
+        if not epsilon:
+            rows = factors.projector(Rule.ROW_SPACE, np.float64).basis
+            factors, reduce = Factorization(rows, np.ones(rows.shape[1])), factors.target(Rule.ROW_SPACE, reduce)
+
+        def pixels_from(y: Array) -> Array:
+            target = reduce @ y
+            radius = np.full(y.shape[1], epsilon) if epsilon else slack * np.linalg.norm(target, axis=0)
+            with Workers(1) as alone:
+                x, _ = run_baseline(factors, target, radius, baseline, alone)
+            return problem.blocks(x if epsilon else x + factors.matrix.T @ (target - factors.matrix @ x), y)
+
+        return pixels_from
+
+    def _own(self, solver: OwnPart) -> Callable[[Array], Array]:
+        """The user's solver gets y and ε in the image's own units, and its answer is used as it is."""
+        problem, unit, (matrix, weights) = self._problem, self._unit, self._problem.for_own_solver()
+
+        def pixels_from(y: Array) -> Array:
+            signals = (y if len(matrix) == len(y) else problem.reduce @ y).T * unit
+            with solver.one_at_a_time:
+                x = [solver(matrix, signal, self._epsilon * unit, shape=weights.shape, real=True) for signal in signals]
+            return problem.own_blocks((np.array(x) * weights).T / unit, y)
+
+        return pixels_from

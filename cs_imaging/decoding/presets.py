@@ -1,13 +1,16 @@
 """How each solver is set up for image blocks."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
-from .._checks import choice
+from .._checks import Array, choice, double
+from .._own_parts import Function, OwnPart, is_own
+from ..io.arrays import ArraySource, array_from
 from ..sparse.baselines import Baseline, find_solver
-from ..sparse.solvers import PUBLISHED_FINAL, SOLVERS, Shrinkage, Solver
+from ..sparse.solvers import DEFAULT_SOLVER, PUBLISHED_FINAL, SOLVERS, Solver, Tuning
 
-METHODS = ("blocks", "joint", "nonlocal")
+METHODS = ("blocks", "linear", "joint", "nonlocal")
+MOST_EFFORT = 100
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Preset:
 
 
 def _as_published(solver: Solver) -> Solver:
-    final = PUBLISHED_FINAL if solver.shrinkage == Shrinkage.SL0 else 5e-4
+    final = PUBLISHED_FINAL if solver.shrinkage == "sl0" else 5e-4
     return replace(solver, final=final, momentum=0.85 if solver.momentum else 0.0, tolerance=0.0)
 
 
@@ -30,6 +33,7 @@ def _short(name: str, stages: int, start: float, final: float, **changes: Any) -
     return replace(SOLVERS[name], **(one_step_stages | schedule | changes))
 
 
+# Fitted on house, barbara and Monarch, at ratios 0.1 to 0.4.
 _TUNED = {
     "ipp-scad": _short("ipp-scad", 2, 0.22, 0.11, momentum=0.99, scad_a=4.4),
     "ipp-hard": _short("ipp-hard", 6, 0.8, 0.09, momentum=0.1),
@@ -51,6 +55,51 @@ PRESETS = {
 }
 
 
-def block_solver(name: str, preset: str, tuning: Any) -> Solver | Baseline:
+@dataclass(frozen=True)
+class BlockChoices:
+    """How blocks are solved."""
+
+    solver: Solver | Baseline | OwnPart
+    preset: Preset
+    dictionary: Array | None = None  # in place of the DCT
+    normalize: bool = True
+
+
+def block_choices(
+    solver: str | Function = DEFAULT_SOLVER,
+    preset: str = "tuned",
+    dictionary: ArraySource | None = None,
+    normalize: bool = True,
+    **tuning: Unpack[Tuning],
+) -> BlockChoices:
     """The solver as the preset has it, with the user's tuning. Refuses whatever could not run."""
-    return find_solver(name, tuning, PRESETS[choice("preset", preset, PRESETS)].solvers)
+    chosen = PRESETS[choice("preset", preset, PRESETS)]
+    atoms = None if dictionary is None else double(array_from("dictionary", dictionary))
+    if atoms is not None and not atoms.any():
+        raise ValueError("the dictionary is all zeros")
+    if not is_own(solver):
+        return BlockChoices(find_solver(str(solver), tuning, chosen.solvers), chosen, atoms, bool(normalize))
+    own = OwnPart("solver", solver)
+    for option in (option for option, value in tuning.items() if value is not None):
+        raise ValueError(f"the solver {own.name} has no option {option}")
+    return BlockChoices(own, chosen, atoms, bool(normalize))
+
+
+def chosen_method(sensing: str, method: str | None, denoiser: object, for_blocks: dict[str, Any]) -> str:
+    """The method that was asked for, or the default. Refuses what the named sensing cannot take."""
+    default = "joint" if denoiser is not None else "blocks" if sensing == "blocks" else "nonlocal"
+    method = default if method is None else choice("method", method, METHODS)
+    if denoiser is not None and method in ("blocks", "linear"):
+        raise ValueError(f"the method {method} has no denoiser to replace: use joint or nonlocal, or leave method out")
+    changed = [name for name, value in for_blocks.items() if not _is_default(name, value)]
+    if sensing != "blocks" and (method == "blocks" or changed):
+        subject = "the method blocks" if method == "blocks" else f"{changed[0]} belongs to the method blocks, which"
+        raise ValueError(
+            f"{subject} needs block measurements. With {sensing} sensing, use the methods linear, joint or nonlocal"
+        )
+    return method
+
+
+def _is_default(name: str, value: object) -> bool:
+    defaults = {"solver": DEFAULT_SOLVER, "preset": "tuned", "normalize": True}
+    return value is None or (isinstance(value, str | bool) and value == defaults.get(name))

@@ -1,18 +1,23 @@
 """`reconstruct`: from measurements to an image."""
 
-from dataclasses import replace
+import inspect
 from typing import Unpack
 
 import numpy as np
 
-from .._checks import Array, choice, number
+from .._checks import Array, choice, number, warn
 from .._kernels.threads import Workers
-from ..sensing.measurements import Measurements
+from .._own_parts import Function, OwnPart
+from .._pixels import from_channels
+from ..io.arrays import ArraySource
+from ..sensing.kinds import Blocks, Measurements
+from ..sensing.protocol import BLIND_TO_THE_MEAN, Readings
 from ..sparse.solvers import DEFAULT_SOLVER, Tuning
 from .blocks import reconstruct_blocks
-from .loop import JOINT, refine
 from .noise import estimate_noise
-from .presets import METHODS, PRESETS, block_solver
+from .presets import MOST_EFFORT, BlockChoices, block_choices, chosen_method
+from .spikes import find_spikes
+from .whole import Decoder
 
 FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
 
@@ -20,50 +25,110 @@ FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
 def reconstruct(
     measurements: Measurements,
     *,
-    solver: str = DEFAULT_SOLVER,
-    method: str = "blocks",
-    preset: str = "tuned",
+    method: str | None = None,
+    effort: float = 1.0,
     noise: float | None = None,
+    denoiser: str | Function | None = None,
+    solver: str | Function = DEFAULT_SOLVER,
+    preset: str = "tuned",
+    dictionary: ArraySource | None = None,
+    normalize: bool = True,
     threads: int | None = None,
     progress: bool = False,
     **tuning: Unpack[Tuning],
 ) -> Array:
-    """Recover the image, in its own shape and units, as float32 (float64 if the units are too extreme for that).
+    """Recover an image from its measurements.
 
-    method: "blocks" solves each block alone and averages. "joint" and "nonlocal" go on from there to solve for the
-        whole image, which is slower and much more accurate.
-    solver, preset, tuning: how blocks are solved. "paper" is the published procedure. See `solve` for tuning.
-    noise: the noise level to assume, if not the stored one.
-    threads: all usable cores by default. The result does not depend on it.
-    progress: show a bar on standard error during long work.
+    Parameters
+    ----------
+    measurements : Measurements
+    method : {"blocks", "linear", "joint", "nonlocal"}, optional
+        From the quickest to the most accurate. "blocks" is the default for block measurements, and needs them.
+        "nonlocal" is the default for all others.
+    effort : float
+        Scales the number of steps of "joint" and "nonlocal".
+    noise : float, optional
+        The noise level to assume, if not the stored one. Where neither is known, all but "blocks" estimate it.
+    denoiser : callable or "module:function", optional
+        Your own ``denoiser(image, sigma) -> image``, in the image's shape and units. It takes the place of the
+        method's own, and the method is then "joint" by default.
+    solver : str or callable
+        For blocks: a solver of `solve`, or your own ``solver(A, y, epsilon) -> x``.
+    preset : {"tuned", "paper"}
+        For blocks: "paper" is the published procedure.
+    dictionary : (block², atoms) array or file, optional
+        For blocks: in place of the DCT.
+    normalize : bool
+        For blocks: scale the columns of ΦΨ to unit norm.
+    threads : int, optional
+        All usable cores by default. The result does not depend on it.
+    progress : bool
+        Show a bar on standard error during long work.
+    **tuning
+        For blocks: the solver's settings, as in `solve`.
+
+    Returns
+    -------
+    array
+        The image, in its own shape and units: float32 or complex64, unless the units are too extreme for that.
+
+    Examples
+    --------
+    >>> image = cs.read_image("sample:text")
+    >>> restored = cs.reconstruct(cs.measure(image, sensing="hadamard", ratio=0.25), method="joint")
+    >>> cs.psnr(image, restored) > 35
+    True
     """
     if not isinstance(measurements, Measurements):
         raise ValueError(f"measurements must be a Measurements, as from measure(), not {type(measurements).__name__}")
-    chosen = block_solver(solver, preset, tuning)
-    choice("method", method, METHODS)
+    for option in tuning.keys() - Tuning.__annotations__.keys():
+        known = {*inspect.signature(reconstruct).parameters, *Tuning.__annotations__} - {"measurements", "tuning"}
+        choice("option", option, sorted(known))
+    sensing, effort = measurements.sensing, number("effort", effort, 0, MOST_EFFORT, ends="(]")
+    for_blocks = {"solver": solver, "preset": preset, "dictionary": dictionary, "normalize": normalize, **tuning}
+    method = chosen_method(sensing.name, method, denoiser, for_blocks)
+    choices = block_choices(solver, preset, dictionary, normalize, **tuning)
+    own = None if denoiser is None else OwnPart("denoiser", denoiser)
     noise = measurements.noise if noise is None else number("noise", noise)
-    unit = measurements.pixel_scale  # the work is done in this unit, so the data's own cannot matter
+    unit = sensing.pixel_scale(measurements)
+    scale = unit if 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE else 1.0
     with Workers(threads, progress) as workers:
-        canvases = reconstruct_blocks(measurements, chosen, PRESETS[preset], noise or 0.0, unit, workers)
-        if method != "blocks":
-            canvases = _solve_whole_image(measurements, canvases, noise, unit, workers, method == "nonlocal")
-    if not 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE:
-        canvases = canvases.astype(np.float64)
-    canvases *= unit
-    height, width = measurements.shape[:2]
-    return np.ascontiguousarray(np.moveaxis(canvases[:, :height, :width], 0, -1)).reshape(measurements.shape)
+        if not sensing.sees_mean(measurements):
+            warn(BLIND_TO_THE_MEAN)
+        if isinstance(sensing, Blocks) and method == "blocks":
+            x = reconstruct_blocks(sensing, measurements.values, choices, noise or 0.0, unit, workers, scale)
+        else:
+            x = _whole_image(measurements, method, own, choices, noise, unit, effort, workers)
+            x *= scale
+    return from_channels(x if scale == unit else x * np.float64(unit), measurements.shape)
 
 
-def _solve_whole_image(
-    taken: Measurements, start: Array, noise: float | None, unit: float, workers: Workers, nonlocal_too: bool
+def _whole_image(
+    readings: Readings,
+    method: str,
+    own: OwnPart | None,
+    choices: BlockChoices,
+    noise: float | None,
+    unit: float,
+    effort: float,
+    workers: Workers,
 ) -> Array:
-    def quick_joint(part: Measurements, level: float) -> Array:
-        tuned = PRESETS["tuned"]
-        blocks = reconstruct_blocks(part, tuned.solvers[DEFAULT_SOLVER], tuned, level, unit, workers)
-        return refine(part, blocks, unit, level, workers, joint=replace(JOINT, steps=JOINT.steps // 2))
-
-    if noise is None:
-        noise = estimate_noise(taken, unit, quick_joint)
-    if not noise and taken.ratio == 1 and np.linalg.matrix_rank(taken.matrix) == len(taken.matrix):
-        return start  # each block is determined already
-    return refine(taken, start, unit, noise, workers, nonlocal_too)
+    sensing, decoder = readings.sensing, Decoder(readings, choices, unit, effort, workers)
+    x, exact = decoder.start(noise or 0.0), sensing.determines(readings)
+    spikes = None if exact and noise == 0 else find_spikes(x, decoder.project)
+    if spikes is not None:
+        rest = readings.values - sensing.forward(from_channels(spikes * np.float64(unit), readings.shape))
+        readings = Readings(sensing, rest, readings.shape, readings.is_complex, readings.background)
+        decoder = Decoder(readings, choices, unit, effort, workers)
+    level = estimate_noise(readings, unit, workers) if noise is None else noise
+    if spikes is not None or (noise is None and level):
+        x = decoder.start(level)
+    if level or not exact:
+        x = decoder.linear(level) if method == "linear" else decoder.refine(x, level, method, own)
+        if not level:
+            decoder.project(x.copy(), 0.0, x, thorough=True)
+    if spikes is not None:
+        x += spikes
+    if (unseen := sensing.unseen()) is not None:
+        x[:, unseen] = 0
+    return x

@@ -1,110 +1,79 @@
-"""The one reader of users' matrices, values, positions and dictionaries."""
+"""The one reader of users' matrices, values, positions, masks and dictionaries."""
 
-import math
 import os
-from collections.abc import Callable, Sequence
-from functools import partial
-from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
-from .._checks import Array, real_array, require, size_text
-from .._limits import MAX_PIXELS, check_numbers
-from .files import FilePath, reading
-from .numpy_files import NPY_SIGNATURE, ZIP_SIGNATURE, Archive, read_npy
-from .text_tables import parse_table
+from numpy.typing import ArrayLike
+
+from .._checks import Array, numeric_array, real_array, require
+from .._limits import MAX_PIXELS, check_entries, check_numbers
+from .files import FilePath, reading, split_name
+from .images import is_picture, read_pixels
+from .numpy_files import NPY_SIGNATURE, ZIP_SIGNATURE, read_npy
+from .table_labels import column_comes_first
+from .text_tables import Table, parse_table
+from .variables import hdf5_variables, is_mat, mat_variables, npz_variables, pick
+
+ArraySource = FilePath | ArrayLike
 
 HDF5_SIGNATURE = b"\x89HDF"
-NOT_NUMERIC = ("char", "cell", "struct", "object", "function", "opaque")
-
-
-class Variable(NamedTuple):
-    shape: tuple[int, ...]
-    load: Callable[[], Any]
-
-
-def split_name(source: FilePath) -> tuple[str, str | None]:
-    """FILE or FILE:NAME, as (FILE, NAME or None). A file whose own name has a colon wins."""
-    text = os.fspath(source)
-    path, _, name = text.rpartition(":")
-    return (path, name) if not Path(text).exists() and Path(path).is_file() else (text, None)
 
 
 def read_array(
-    source: FilePath, *, columns: int | None = None, names: Sequence[str] = (), max_pixels: int = MAX_PIXELS
-) -> Array:
-    """Read NPY, NPZ, MAT (v5 or v7.3) or text, told apart by content. `source` is FILE or FILE:NAME.
+    source: FilePath,
+    *,
+    columns: int | None = None,
+    gaps: bool = False,
+    sparse: bool = False,
+    max_pixels: int = MAX_PIXELS,
+) -> Any:
+    """Read NPY, NPZ, MAT, text or an image, told apart by content. `source` is FILE or FILE:NAME.
 
-    `columns`, if the caller knows it, settles whether a line such as `1,5` is one number or two. For `names`, see
-    `parse_table`.
+    For `columns` and `gaps`, see `parse_table`. With `sparse`, a sparse matrix stays so.
     """
     path, name = split_name(source)
+    if is_picture(path):
+        return read_pixels(source, max_pixels)
     with reading(path, "an array") as file:
-        head = file.read(516)
-        file.seek(0)
-        if head.startswith(ZIP_SIGNATURE) and head[2:3] < b" ":
-            array = _pick(_npz_variables(file, max_pixels), name, max_pixels)
-        elif HDF5_SIGNATURE in (head[:4], head[512:]):
-            with require("h5py", "mat", "a MAT v7.3 file").File(file, "r") as store:
-                array = _pick(_hdf5_variables(store, from_matlab=head.startswith(b"MATLAB")), name, max_pixels)
-        elif head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-            array = _pick(_mat_variables(file), name, max_pixels)
-        elif name is not None:
-            raise ValueError(f"it holds one array with no name, so leave out :{name}")
-        elif head.startswith(NPY_SIGNATURE):
-            array = read_npy(file, max_pixels)
-        else:
-            array = parse_table(file, columns, names)
-        return real_array("the array", array, (1, 2, 3))
+        array = _read(file, name, columns, gaps, max_pixels).values
+        if sparse and hasattr(array, "toarray"):
+            return array
+        check_numbers("the array", array.shape, max_pixels)
+        return numeric_array("the array", array, (1, 2, 3), finite=not gaps)
 
 
 def read_positions(source: FilePath, max_pixels: int) -> Array:
-    """Rows of (row, column), unless a header in a text file has them the other way round."""
-    return read_array(source, columns=2, names=("rows?|y|top", "col(umn)?s?|x|left"), max_pixels=max_pixels)
+    """Rows of (row, column), unless the labels of a text file have them the other way round."""
+    path, name = split_name(source)
+    with reading(path, "positions") as file:
+        values, labels = _read(file, name, 2, False, max_pixels)
+        check_numbers("the array", values.shape, max_pixels)
+        positions = real_array("the array", values, (2,))
+        return positions[:, ::-1] if column_comes_first(labels) else positions
 
 
-def _pick(variables: dict[str, Variable], name: str | None, max_pixels: int) -> Any:
-    arrays = {key: variable for key, variable in variables.items() if math.prod(variable.shape) > 1} or variables
-    listing = ", ".join(f"{key} ({size_text(variable.shape)})" for key, variable in arrays.items())
-    if not arrays:
-        raise ValueError("it holds no numeric array")
-    if name is None and len(arrays) > 1:
-        raise ValueError(f"it holds several arrays: {listing}. Choose one as FILE:NAME")
-    if name is not None and name not in variables:
-        raise ValueError(f"it has no array named {name!r}, only {listing}")
-    chosen = variables[name or next(iter(arrays))]
-    check_numbers("the array", chosen.shape, max_pixels)
-    return chosen.load()
+def read_mask(source: FilePath, max_pixels: int) -> Array:
+    """A black and white picture that was saved in colour is one mask."""
+    mask = read_array(source, max_pixels=max_pixels)
+    return mask[..., 0] if mask.ndim == 3 and (mask == mask[..., :1]).all() else mask
 
 
-def _npz_variables(file: BinaryIO, max_pixels: int) -> dict[str, Variable]:
-    archive = Archive(file, max_pixels)
-    headers = {name: archive.header(name) for name in archive.names}
-    return {
-        name: Variable(shape, partial(archive.array, name))
-        for name, (shape, dtype) in headers.items()
-        if dtype.kind not in "SU"
-    }
+def array_from(name: str, source: ArraySource) -> Array:
+    """A real matrix, given as an array or as a file."""
+    check_entries(name, getattr(source, "shape", ()))
+    return real_array(name, read_array(source) if isinstance(source, str | os.PathLike) else source, (2,))
 
 
-def _mat_variables(file: BinaryIO) -> dict[str, Variable]:
-    import scipy.io
-
-    def load(name: str) -> Any:
-        file.seek(0)
-        return scipy.io.loadmat(file, variable_names=[name])[name]
-
-    listed = scipy.io.whosmat(file)
-    return {name: Variable(shape, partial(load, name)) for name, shape, kind in listed if kind not in NOT_NUMERIC}
-
-
-def _hdf5_variables(store: Any, from_matlab: bool) -> dict[str, Variable]:
-    def load(dataset: Any) -> Array:
-        if dataset.dtype.names == ("real", "imag"):
-            raise ValueError("the array is complex, and only real data is supported")
-        return dataset[()].T if from_matlab else dataset[()]  # MATLAB stores its axes reversed
-
-    return {
-        name: Variable(item.shape[::-1] if from_matlab else item.shape, partial(load, item))
-        for name, item in store.items()
-        if hasattr(item, "dtype") and item.dtype.kind in "biufcV" and item.attrs.get("MATLAB_class") != b"char"
-    }
+def _read(file: BinaryIO, name: str | None, columns: int | None, gaps: bool, max_pixels: int) -> Table:
+    head = file.read(516)
+    file.seek(0)
+    if head.startswith(ZIP_SIGNATURE) and head[2:3] < b" ":
+        return Table(pick(npz_variables(file, max_pixels), name, max_pixels), [])
+    if HDF5_SIGNATURE in (head[:4], head[512:]):
+        with require("h5py", "mat", "a MAT v7.3 file").File(file, "r") as store:
+            return Table(pick(hdf5_variables(store, head.startswith(b"MATLAB")), name, max_pixels), [])
+    if is_mat(head) and not head.startswith(NPY_SIGNATURE):
+        return Table(pick(mat_variables(file), name, max_pixels), [])
+    if name is not None:
+        raise ValueError(f"it holds one array with no name, so leave out :{name}")
+    return Table(read_npy(file, max_pixels), []) if head.startswith(NPY_SIGNATURE) else parse_table(file, columns, gaps)

@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from .._checks import Array
+from .._pixels import magnitude
 from .files import FilePath, writing
+from .image_output import fits
 
 SMALLEST_PANEL, LARGEST_PANEL = 400, 1024
 MARGIN, LINE = 12, 26
@@ -29,17 +31,21 @@ def thinned(image: Array) -> Array:
 
 
 def image_panel(title: str, image: Array, data_range: float | None) -> Panel:
-    black, white = (0.0, data_range) if data_range else np.percentile(thinned(image), (0.1, 99.9))
-    return Panel(title, image, black, white)
+    """A complex image is shown by its magnitude, and bands other than RGB by their mean."""
+    pixels = magnitude(image)
+    pixels = pixels if pixels.shape[2:] in ((), (3,)) else pixels.mean(axis=2)
+    black, white = (0.0, data_range or 1.0) if fits(pixels, data_range) else np.percentile(thinned(pixels), (0.1, 99.9))
+    return Panel(title, pixels, black, white)
 
 
 def error_panel(reference: Array, estimate: Array) -> Panel:
-    error = np.atleast_3d(np.abs(thinned(reference).astype(np.float64) - thinned(estimate))).mean(axis=2)
+    truth, guess = (magnitude(thinned(image)).astype(np.float64) for image in (reference, estimate))
+    error = np.abs(np.atleast_3d(truth) - np.atleast_3d(guess)).mean(axis=2)
     return Panel("absolute error", error, 0.0, float(np.percentile(error, 99.9)), heat=True)
 
 
 def write_figure(path: FilePath, panels: list[Panel], caption: str) -> None:
-    """A PNG of the panels in a row, each at the size of the first."""
+    """A PNG of the panels in a row, each within the size of the first."""
     font = ImageFont.load_default(16)
     rows, columns = panels[0].pixels.shape[:2]
     longest = max(rows, columns)
@@ -51,11 +57,11 @@ def write_figure(path: FilePath, panels: list[Panel], caption: str) -> None:
     caption_top = below + (LINE if any(panel.heat for panel in panels) else 0)
     sheet = Image.new("RGB", (total_width, caption_top + LINE + 4), "white")
     draw = ImageDraw.Draw(sheet)
-    resampling = Image.Resampling.NEAREST if zoom >= 1 else Image.Resampling.LANCZOS
     for index, panel in enumerate(panels):
         left = MARGIN + index * pitch
         draw.text((left, MARGIN), panel.title, "black", font)
-        sheet.paste(_coloured(panel).resize((width, height), resampling), (left, MARGIN + LINE))
+        resampling = Image.Resampling.NEAREST if panel.pixels.shape[1] <= width else Image.Resampling.LANCZOS
+        sheet.paste(ImageOps.contain(_coloured(panel), (width, height), resampling), (left, MARGIN + LINE))
         if panel.heat:
             ramp = Panel("", np.linspace(0, 1, 100)[None], 0, 1, heat=True)
             sheet.paste(_coloured(ramp).resize((100, 14)), (left + 16, below + 3))

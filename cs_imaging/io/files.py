@@ -1,7 +1,9 @@
 """Opening and writing files: errors name the file, and a file is written whole or not at all."""
 
+import errno
 import os
 import secrets
+import shutil
 import threading
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +18,12 @@ _partial_lock = threading.Lock()
 
 class MissingFileError(FileNotFoundError, ValueError):
     """Bad input like any other, and also what Python programs expect of a missing file."""
+
+
+def split_name(source: FilePath) -> tuple[FilePath, str | None]:
+    """FILE or FILE:NAME, as (FILE, NAME or None). A file whose own name has a colon wins."""
+    path, _, name = str(source).rpartition(":")
+    return (path, name) if path and not Path(source).exists() and Path(path).is_file() else (source, None)
 
 
 @contextmanager
@@ -43,23 +51,58 @@ def writing(path: FilePath) -> Iterator[BinaryIO]:
     """Write to a file beside `path`, which takes its place only once it is complete and on disk."""
     check_output(path)
     target = Path(path).resolve()
-    partial = target.with_name(f".cs-imaging-{secrets.token_hex(4)}.partial")
+    partial = _partial_beside(target)
+    old = target.stat() if target.exists() else None  # the new content is never open to more people than the old
     try:
         with _partial_lock:
             _partial_files.add(partial)
-            file = partial.open("xb")
+            file = open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666))  # noqa: SIM115
         with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
+        if old:
+            _take_permissions(partial, old)
         partial.replace(target)
     except OSError as error:
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror or error}") from error
+        # NumPy reports a short write with no error number.
+        cause = error.strerror or f"the disk is probably full ({error})"
+        raise OSError(error.errno or errno.ENOSPC, f"cannot write {path}: {cause}") from error
     finally:
         partial.unlink(missing_ok=True)
         _partial_files.discard(partial)
+
+
+@contextmanager
+def new_folder(path: FilePath) -> Iterator[Path]:
+    """Fill a folder beside `path`, whose files move there only once all are written."""
+    target = Path(path).resolve()
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        raise ValueError(f"cannot write {path}: it exists already, and is not an empty folder")
+    partial = _partial_beside(target)
+    try:
+        with _partial_lock:
+            _partial_files.add(partial)
+            partial.mkdir(parents=True)
+        yield partial
+        for file in sorted(partial.iterdir()) if target.exists() else ():
+            file.rename(target / file.name)
+        if not target.exists():
+            partial.rename(target)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+        _partial_files.discard(partial)
+
+
+def _partial_beside(target: Path) -> Path:
+    return target.with_name(f".cs-imaging-{secrets.token_hex(4)}.partial")
+
+
+def _take_permissions(path: Path, old: os.stat_result) -> None:
+    if path.stat().st_gid != old.st_gid:
+        with suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+    path.chmod(old.st_mode if path.stat().st_gid == old.st_gid else old.st_mode & ~0o070)
 
 
 def write_text(path: FilePath, text: str) -> None:
@@ -72,7 +115,7 @@ def abandon_writes() -> None:
     _partial_lock.acquire()
     for partial in list(_partial_files):
         with suppress(OSError):
-            partial.unlink()
+            shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
 
 
 def check_output(path: FilePath, suffixes: Collection[str] = (), inputs: Iterable[FilePath] = ()) -> None:

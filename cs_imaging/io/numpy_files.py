@@ -56,7 +56,8 @@ class Archive:
             raise ValueError(f"{name} must be a single value")
         return self.array(name).item()
 
-    def check_format(self, kind: str, newest: int) -> None:
+    def check_format(self, kind: str, newest: int) -> int:
+        """Refuse a foreign or newer file, and return its version."""
         found = self.scalar("content")
         if found != kind:
             holds = found or ", ".join(self.names) or "nothing"
@@ -66,6 +67,7 @@ class Archive:
             raise ValueError(f"its format_version, {version!r}, is not valid")
         if version > newest:
             raise ValueError(f"it has format version {version}, and this release reads up to {newest}: upgrade")
+        return version
 
     def _read(self, name: str, read: Callable[[IO[bytes]], Any]) -> Any:
         if name not in self.names:

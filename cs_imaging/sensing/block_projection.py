@@ -1,22 +1,24 @@
-"""The projection: from a denoised image z to the nearest image that agrees with all the measurements."""
+"""The projection for blocks: exact without overlap, and by a few steps of conjugate gradients with it."""
 
-import math
+import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, peak
+from .._checks import Array
 from .._kernels.jit import jit
-from .._kernels.patches import gather, scatter
-from .._kernels.products import aligned_zeros, multiply, multiply_add
-from .._kernels.threads import Workers, per_thread
-from ..sparse.factorization import Factorization
-from .measurements import Measurements
+from .._kernels.lanes import LANES, load, store, whole
+from .._kernels.products import PANEL, aligned_zeros, by_panels
+from .._kernels.threads import Workers, per_thread, slices
+from ..sparse.factorization import Factorization, remembered
+from .gradients import WarmGradients
+from .grid import Grid
 
-TILE = 32
-CG_STEPS = 4
-CARRY = 0.8  # of the last correction, as the next first guess. All of it would resonate with the loop's momentum.
+TILE = 30  # blocks in one product
+PIXELS_PER_PART = 2**14
 MAX_WEIGHT = 100  # of a measurement against z. The cap keeps float32 from diverging where there is no noise.
+THOROUGH_WEIGHT = 1e5
 
 Inside = tuple[int, int]  # the rows and columns of a block that lie in the frame
 
@@ -24,142 +26,127 @@ Inside = tuple[int, int]  # the rows and columns of a block that lie in the fram
 class Rows(NamedTuple):
     """Φ = U·diag(singular)·basis, on the pixels of a block that lie in the frame. Padding is known to be zero."""
 
-    block: int
-    basis: Array
-    transposed: Array
+    basis: Array  # padded to whole panels of pixels
+    transposed: Array  # padded to whole panels of rows, as are the two below
     singular: Array
-    to_target: Array  # diag(1/singular)·Uᵀ
+    to_target: Array  # U·diag(1/singular)
 
 
 class Part(NamedTuple):
-    """The blocks of one band that have the same pixels in the frame."""
+    """Blocks of one band that have the same pixels in the frame."""
 
     inside: Inside
     corners: Array
-    targets: Array  # (channel, tile, row of the basis, block)
+    targets: Array  # (channel, block, row of the basis)
 
 
-class Consistency:
-    """Minimises ‖y − Mx‖²/σ² + ‖x − z‖²/δ², where M measures every block, σ is the noise and δ the trust in z."""
+class BlockProjection:
+    """See `Projection`. The matrix has a gain of 1, and `values` over `unit` are its readings."""
 
-    def __init__(self, taken: Measurements, mixing: Array, workers: Workers) -> None:
-        """`mixing` takes the measured channels to those of the images that will be projected."""
-        self._grid, self._workers = taken.sensing.grid, workers
-        self._gain = peak(taken.matrix)
-        self._matrix = taken.matrix / self._gain
-        self._rows: dict[Inside, Rows] = {}
-        values = taken.values.reshape(-1, *taken.values.shape[-2:])
-        bands = filter(len, self._grid.bands)
-        self._parts = {int(band[0]): self._split(band, values, mixing / self._gain) for band in bands}
-        shapes = ((taken.block**2, TILE), (len(taken.matrix), TILE))
-        self._scratch = per_thread(lambda: [aligned_zeros(shape, np.float32) for shape in shapes])
-        # Zeros take no memory until they are written, which happens only where blocks overlap.
-        self._corrections = np.zeros((len(values), *self._grid.canvas), np.float32)
-        self._vectors = np.zeros((3, *self._grid.canvas), np.float32)
+    def __init__(self, grid: Grid, matrix: Array, values: Array, unit: float, workers: Workers) -> None:
+        self._grid, self._workers, self._rows = grid, workers, functools.cache(lambda inside: _rows(matrix, inside))
+        values = values.reshape(-1, *values.shape[-2:])
+        self._parts = {int(band[0]): self._split(band, values, unit) for band in filter(len, grid.bands)}
+        self._insides = {part.inside for parts in self._parts.values() for part in parts}
+        room = TILE * whole(grid.block**2 + LANES, PANEL)
+        self._scratch = per_thread(lambda: aligned_zeros((2, room), np.float32))
+        self._image, self._sums = grid.new_canvases(2)
+        self._gradients = [WarmGradients() for _ in values]
 
-    def project(self, z: Array, noise_over_trust: Array, out: Array) -> None:
-        """Images are (channel, H, W) on the canvas. `noise_over_trust` is σ/δ for each channel."""
-        for channel, ridge in enumerate((noise_over_trust / self._gain) ** 2):
-            x, correction = out[channel], self._corrections[channel]
+    def __call__(self, z: Array, ridge: float, out: Array, thorough: bool = False) -> None:
+        # With overlap, x solves (MᵀWM + I)·x = MᵀW·y + z, where M's rows are orthonormal within each block.
+        cap = 1 if not self._grid.overlaps else THOROUGH_WEIGHT if thorough else MAX_WEIGHT
+        squares = {inside: self._rows(inside).singular ** 2 for inside in self._insides}
+        weights = {inside: (s / (ridge + s / cap + 1e-300)).astype(np.float32) for inside, s in squares.items()}
+        for channel, gradients in enumerate(self._gradients):
+            pull = functools.partial(self._pull, weights, channel)
             if self._grid.overlaps:
-                np.multiply(correction, CARRY, out=x)
-                x += z[channel]
-                self._conjugate_gradients(channel, z[channel], x, ridge)
-                np.subtract(x, z[channel], out=correction)
-            else:  # exact, block by block
-                x[:] = z[channel]
-                self._back_project(z[channel], self._weights(ridge, 1), channel, x)
+                gradients.solve(pull, z[channel], out[channel], thorough)
+            else:
+                np.add(z[channel], pull(z[channel], True), out=out[channel])
 
-    def _weights(self, ridge: float, cap: float) -> dict[Inside, Array]:
-        return {key: rows.singular**2 / (ridge + rows.singular**2 / cap) for key, rows in self._rows.items()}
+    def _pull(self, weights: dict[Inside, Array], channel: int, image: Array, to_readings: bool) -> Array:
+        """Σ basisᵀ·weights∘(target − basis·block), with targets of zero unless `to_readings`."""
+        frame = np.s_[: self._grid.frame[0], : self._grid.frame[1]]
+        self._image[frame] = image
+        self._sums.fill(0)
 
-    def _conjugate_gradients(self, channel: int, z: Array, x: Array, ridge: float) -> None:
-        """Improve x toward the solution of (MᵀWM + I)·x = MᵀW·y + z, with M's rows orthonormal within a block."""
-        weights = self._weights(ridge, MAX_WEIGHT)
-        negated = {key: -weight for key, weight in weights.items()}
-        residual, direction, product = self._vectors
-        np.subtract(z, x, out=residual)
-        self._back_project(x, weights, channel, residual)
-        direction[:] = residual
-        energy = float(np.vdot(residual, residual))
-        for _ in range(CG_STEPS):
-            if energy < 1e-14 * x.size:
-                return
-            product[:] = direction
-            self._back_project(direction, negated, None, product)
-            length = energy / float(np.vdot(direction, product))
-            energy = _advance(length, energy, *(array.reshape(-1) for array in (x, residual, direction, product)))
+        def add_part(part: Part) -> None:
+            rows, memory = self._rows(part.inside), self._scratch()
+            tile = (memory[k, : TILE * side.shape[1]].reshape(TILE, -1) for k, side in enumerate(rows[:2]))
+            blocks = part.inside, part.corners, part.targets[channel], float(to_readings)
+            _add_gaps(*rows[:2], weights[part.inside], *blocks, self._image, *tile, self._sums.ravel())
 
-    def _back_project(self, image: Array, weights: dict[Inside, Array], channel: int | None, out: Array) -> None:
-        """Add Σ basisᵀ·weights∘(target − basis·block) to `out`. Without a channel, the targets are zero."""
-        share = float(channel is not None)
+        if self._grid.overlaps:
+            self._grid.each_band(self._workers, lambda band: list(map(add_part, self._parts[int(band[0])])))
+        else:
+            self._workers.each(add_part, itertools.chain(*self._parts.values()))
+        return self._sums[frame]
 
-        def add_band(band: Array) -> None:
-            pixels, gap = self._scratch()
-            for inside, corners, targets in self._parts[int(band[0])]:
-                rows, tiles = self._rows[inside], targets[channel or 0]
-                _add_gaps(rows, weights[inside], share, tiles, corners, image, pixels, gap[: len(rows.basis)], out)
-
-        self._grid.each_band(self._workers, add_band)
-
-    def _split(self, band: Array, values: Array, mixing: Array) -> list[Part]:
+    def _split(self, band: Array, values: Array, unit: float) -> list[Part]:
         grid, parts = self._grid, []
-        sizes = np.minimum(np.subtract(grid.frame, grid.positions[band]), grid.block)
-        codes = sizes @ (grid.block + 1, 1)
+        codes = np.minimum(np.subtract(grid.frame, grid.positions[band]), grid.block) @ (grid.block + 1, 1)
         for code in np.unique(codes).tolist():
             inside, blocks = divmod(code, grid.block + 1), band[codes == code]
-            if inside not in self._rows:
-                self._rows[inside] = _rows_inside(self._matrix, grid.block, inside)
-            to_target, tiles = self._rows[inside].to_target, math.ceil(len(blocks) / TILE)
-            targets = np.zeros((len(mixing), tiles * TILE, len(to_target)), np.float32)
-            targets[:, : len(blocks)] = np.tensordot(mixing, values[:, blocks], 1) @ to_target.T
-            tiled = targets.reshape(len(mixing), tiles, TILE, len(to_target)).swapaxes(2, 3)
-            parts.append(Part(inside, grid.corners(blocks), np.ascontiguousarray(tiled)))
+            targets = values[:, blocks] / unit @ self._rows(inside).to_target
+            size = len(blocks) if grid.overlaps else whole(PIXELS_PER_PART // grid.block**2 + 1, TILE)
+            parts += [
+                Part(inside, grid.corners(blocks[k]), targets[:, k].astype(np.float32, order="C"))
+                for k in slices(len(blocks), size)
+            ]
         return parts
 
 
-def _rows_inside(matrix: Array, block: int, inside: Inside) -> Rows:
-    mask = np.zeros((block, block))
-    mask[: inside[0], : inside[1]] = 1
-    left, singular, right = Factorization(matrix, mask.ravel()).svd
-    basis = right[: len(singular)] * mask.ravel()
-    single = (rows.astype(np.float32, order="C") for rows in (basis, basis.T))
-    return Rows(block, next(single), next(single), singular.copy(), np.ascontiguousarray((left / singular).T))
+@remembered(8)
+def _rows(matrix: Array, inside: Inside) -> Rows:
+    block = round(matrix.shape[1] ** 0.5)
+    columns = matrix.reshape(-1, block, block)[:, : inside[0], : inside[1]].reshape(len(matrix), -1)
+    left, singular, right = Factorization(columns, np.ones(columns.shape[1])).svd
+    rank, area = len(singular), columns.shape[1]
+    spare = whole(max(rank, 1), PANEL) - rank
+    basis, transposed = (
+        aligned_zeros((rank, whole(area, PANEL)), np.float32),
+        aligned_zeros((area, rank + spare), np.float32),
+    )
+    basis[:, :area], transposed[:, :rank] = right[:rank], right[:rank].T
+    return Rows(basis, transposed, np.pad(singular, (0, spare)), np.pad(left / singular, ((0, 0), (0, spare))))
 
 
 @jit
 def _add_gaps(
-    rows: Rows,
+    basis: Array,
+    transposed: Array,
     weights: Array,
-    share: float,
-    targets: Array,
+    inside: Inside,
     corners: Array,
+    targets: Array,
+    share: float,
     image: Array,
     pixels: Array,
     gap: Array,
     out: Array,
 ) -> None:
-    for tile in range(len(targets)):
-        blocks = corners[tile * TILE : (tile + 1) * TILE]
-        gather(image, rows.block, blocks, pixels)
-        multiply_add(-1.0, rows.basis, pixels, share, targets[tile], gap)
-        for i in range(len(gap)):
-            weight = np.float32(weights[i])
-            for j in range(TILE):
-                gap[i, j] = weight * gap[i, j] if j < len(blocks) else np.float32(0)
-        multiply(rows.transposed, gap, pixels)
-        scatter(pixels, rows.block, blocks, out)
-
-
-@jit
-def _advance(length: float, energy: float, x: Array, residual: Array, direction: Array, product: Array) -> float:
-    """One step of conjugate gradients, given the operator's product with the direction. Returns ‖residual‖²."""
-    step, new_energy = np.float32(length), 0.0
-    for i in range(len(x)):
-        x[i] += step * direction[i]
-        residual[i] -= step * product[i]
-        new_energy += residual[i] * residual[i]
-    carry = np.float32(new_energy / energy)
-    for i in range(len(x)):
-        direction[i] = residual[i] + carry * direction[i]
-    return new_energy
+    """A tile is stored (block, pixel), so that whole rows of a block move at once."""
+    (height, width), pitch = inside, image.shape[1]
+    area, rank = pixels.shape[1], gap.shape[1]
+    for first in range(0, len(corners), TILE):
+        count = TILE if first + TILE < len(corners) else len(corners) - first
+        for j in range(count):
+            corner = corners[np.uint64(first + j)]
+            for r in range(height):
+                for c in range(0, width, LANES):  # each store spills past its row, and the next covers the spill
+                    store(pixels, j * area + r * width + c, load(image, corner + r * pitch + c))
+        by_panels(1.0, pixels, transposed, 0.0, gap, gap, count)
+        for j in range(count):
+            for i in range(0, rank, LANES):
+                miss = share * load(targets, (first + j) * rank + i) - load(gap, j * rank + i)
+                store(gap, j * rank + i, miss * load(weights, i))
+        by_panels(1.0, gap, basis, 0.0, pixels, pixels, count)
+        for j in range(count):
+            corner = corners[np.uint64(first + j)]
+            for r in range(height):
+                at, source = corner + r * pitch, j * area + r * width
+                for c in range(0, width - LANES + 1, LANES):
+                    store(out, at + c, load(out, at + c) + load(pixels, source + c))
+                for c in range(width - width % LANES, width):  # no spill here: another thread may own the next pixel
+                    out[np.uint64(at + c)] += pixels[np.uint64(j), np.uint64(r * width + c)]

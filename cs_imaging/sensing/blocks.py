@@ -1,74 +1,228 @@
 """Block sensing: one matrix measures every block of a grid."""
 
-from typing import Any
+import copy
+import math
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, read_only, size_text
-from .._pixels import planes
+from .._checks import Array, Seed, choice, generator, peak, read_only, real_array, size_text
+from .._kernels.blas import serial_blas
+from .._kernels.threads import Workers
+from .._limits import MAX_PIXELS, check_numbers
+from .._pixels import checked_shape, from_channels, planes
+from ..io.numpy_files import Archive
+from ..sparse.factorization import column_norms
+from .block_projection import BlockProjection
 from .grid import Grid
-from .matrices import LAYOUTS, ORDERS, checked_sensing_matrix
-from .protocol import Sensing
+from .matrices import LAYOUTS, ORDERS, MatrixSource, draw_matrix, matrix_size, resolve_matrix, sees_mean
+from .measurements import Measurements
+from .protocol import HeldOut, Projection, Readings, Sensing, held_rows
+
+FEWEST_HELD_OUT = 64  # fewer numbers say nothing about the noise
 
 
 class Blocks(Sensing):
+    """One matrix Φ measures every block of a grid, as in the papers on block compressed sensing.
+
+    Parameters
+    ----------
+    shape : (H, W) or (H, W, bands)
+        Every band is measured with the same matrix.
+    ratio : float, optional
+        Measurements per block over pixels per block; 0.3 by default.
+    block, stride : int, optional
+        8, and half the block, by default. A stride equal to the block means no overlap.
+    edge : {"shift", "zero"}
+        Where the grid misses the edge, add a block flush with it, or pad with zeros.
+    matrix : str, Path or (m, block²) array
+        "gaussian", "orthonormal", "rademacher", "binary" or "shaped". Your own array or file sets ratio and block.
+    positions : (blocks, 2) array, optional
+        In place of a stride, the 0-based top-left (row, column) of each block.
+    order : {"row", "column"}
+        The order in which the matrix takes a block's pixels. The attribute `matrix` is always for row order.
+    means : bool
+        Also measure each block's mean, by a last row of 1/block.
+    seed : int or numpy.random.Generator
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> sensing = cs.Blocks((32, 48), ratio=0.25, block=16, stride=16)
+    >>> sensing.forward(np.ones((32, 48))).shape
+    (6, 64)
+    """
+
     name = "blocks"
 
     def __init__(
         self,
         shape: tuple[int, ...],
         *,
-        matrix: Any,
-        stride: int | None,
-        edge: str,
-        positions: Any = None,
+        ratio: float | None = None,
+        block: int | None = None,
+        stride: int | None = None,
+        edge: str = "shift",
+        matrix: MatrixSource = "gaussian",
+        positions: ArrayLike | None = None,
         order: str = "row",
+        means: bool = False,
+        seed: Seed = 0,
+        max_pixels: int = MAX_PIXELS,
     ) -> None:
-        rows, block = checked_sensing_matrix(matrix)
+        self.shape, self.means, source = checked_shape(shape, max_pixels), bool(means), resolve_matrix(matrix)
+        m, self.block = matrix_size(source, ratio, block)
+        self.ratio = m / self.block**2
+        self.grid = Grid(self.shape, self.block, stride, edge, positions)
+        self.stride, self.edge, self.blocks = self.grid.stride, self.grid.edge, self.grid.count
+        check_numbers("the measurements", (*self.shape[2:], self.blocks, m), max_pixels)
+        with serial_blas():
+            rows = draw_matrix(source, self.ratio, self.block, generator(seed)) if isinstance(source, str) else source
         if choice("order", order, ORDERS) == "column":
-            rows = rows.reshape(-1, block, block).transpose(0, 2, 1).reshape(len(rows), -1)
-        self.shape, self.matrix, self.grid = shape, read_only(rows), Grid(shape, block, stride, edge, positions)
+            rows = rows.reshape(m, self.block, self.block).transpose(0, 2, 1).reshape(m, -1)
+        self.matrix = read_only(np.vstack([rows, np.full(self.block**2, 1 / self.block)]) if means else rows)
+        self.gain = float(column_norms(self.matrix.T).mean())
 
-    def forward(self, image: Array) -> Array:
-        values = np.empty((*image.shape[2:], self.grid.count, len(self.matrix)))
-        for plane, plane_values in zip(planes(image), values.reshape(-1, *values.shape[-2:]), strict=True):
+    @property
+    def positions(self) -> Array:
+        """The top-left (row, column) of each block."""
+        return read_only(self.grid.positions)
+
+    @property
+    def measurements_per_block(self) -> int:
+        return len(self.matrix)
+
+    @property
+    def uncovered_pixels(self) -> int:
+        return self.grid.uncovered
+
+    def forward(self, image: ArrayLike) -> Array:
+        """The readings, as (blocks, m) or (bands, blocks, m)."""
+        pixels = self.checked(image)
+        if pixels.dtype.kind == "c":
+            raise ValueError("the image is complex, and blocks take only real ones: use fourier sensing")
+        values = np.empty((*pixels.shape[2:], self.blocks, len(self.matrix)))
+        for plane, plane_values in zip(planes(pixels), values.reshape(-1, *values.shape[-2:]), strict=True):
             for blocks in filter(len, self.grid.bands):
                 plane_values[blocks] = self.grid.cut(plane, blocks).astype(np.float64) @ self.matrix.T
         return values
 
-    def oriented(self, values: Array, layout: str | None) -> Array:
-        wanted = (*self.shape[2:], self.grid.count, len(self.matrix))
+    def adjoint(self, readings: ArrayLike) -> Array:
+        given = self.stored(readings)
+        canvases = np.zeros((math.prod(given.shape[2:]), *self.grid.canvas))
+        for canvas, values in zip(canvases, given.values.reshape(len(canvases), self.blocks, -1), strict=True):
+            for blocks in filter(len, self.grid.bands):
+                self.grid.paste(values[blocks] @ self.matrix, blocks, canvas)
+        return from_channels(canvases[:, : self.shape[0], : self.shape[1]], given.shape)
+
+    def measurements(
+        self,
+        readings: ArrayLike,
+        *,
+        noise: float | None = None,
+        data_range: float | None = None,
+        layout: str | None = None,
+    ) -> Measurements:
+        """Your instrument's readings, ready for `reconstruct`. See `Measurements` for their layouts."""
+        return Measurements.of(self._oriented(readings, layout), noise, data_range)
+
+    def stored(self, values: ArrayLike) -> Readings:
+        return self._oriented(values, LAYOUTS[0])
+
+    def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
+        return BlockProjection(self.grid, self.matrix / self.gain, readings.values, self.gain * unit, workers)
+
+    def entries(self) -> dict[str, Any]:
+        placing = {"stride": self.stride, "positions": None if self.stride else self.positions, "edge": self.edge}
+        return {"matrix": self.matrix[: len(self.matrix) - self.means], "means": self.means or None, **placing}
+
+    @classmethod
+    def from_file(cls, shape: tuple[int, ...], archive: Archive, max_pixels: int) -> Self:
+        listed = "positions" in archive.names
+        return cls(
+            shape,
+            matrix=real_array("matrix", archive.array("matrix"), (2,)),
+            stride=archive.scalar("stride", required=not listed),
+            positions=archive.array("positions") if listed else None,
+            edge=archive.scalar("edge", required=True),
+            means=bool(archive.scalar("means")),
+            max_pixels=max_pixels,
+        )
+
+    def rate(self, readings: Readings) -> float:
+        return self.blocks * len(self.matrix) / (self.shape[0] * self.shape[1] - self.uncovered_pixels)
+
+    def determines(self, readings: Readings) -> bool:
+        return self.ratio == 1 and np.linalg.matrix_rank(self.matrix) == self.block**2
+
+    def sees_mean(self, readings: Readings) -> bool:
+        return sees_mean(self.matrix)
+
+    def unseen(self) -> Array | None:
+        return self.grid.coverage[: self.shape[0], : self.shape[1]] == 0 if self.uncovered_pixels else None
+
+    def hold_out(self, readings: Readings) -> HeldOut | None:
+        """Some rows of the matrix, in a square of blocks where the image has much detail."""
+        held, (blocks, positions, frame) = held_rows(len(self.matrix)), self._busy_area(readings.values)
+        if held.sum() * len(blocks) < FEWEST_HELD_OUT or not self.matrix[~held].any():
+            return None
+        values = readings.values[..., blocks, :]
+        part = Blocks(frame, matrix=self.matrix[~held], positions=positions, edge="zero")
+        test = copy.copy(part)
+        test.matrix = self.matrix[held]
+        return HeldOut(part.stored(values[..., ~held]), lambda image: test.forward(image) - values[..., held])
+
+    def picture(self) -> tuple[str, Array]:
+        side = min(4, math.isqrt(len(self.matrix)))
+        rows = self.matrix[: side * side].reshape(side, side, self.block, self.block)
+        framed = np.pad((rows / (peak(rows) or 1) + 1) / 2, ((0, 0), (0, 0), (0, 1), (0, 1)), constant_values=1)
+        return "the first rows of the matrix", framed.swapaxes(1, 2).reshape(side * (self.block + 1), -1)
+
+    def summary(self) -> str:
+        return f"{self.blocks} blocks × {len(self.matrix)}"
+
+    def _busy_area(self, values: Array) -> tuple[Array, Array, tuple[int, int]]:
+        """The numbers of its blocks, their positions in it, and its size. Ranks keep a hot pixel from choosing it."""
+        grid, side = self.grid, max(128, 6 * self.block)
+        cells = grid.positions // side @ (grid.frame[1] // side + 1, 1)
+        last = values.reshape(-1, *values.shape[-2:])[0, :, -1]
+        ranks, counts = np.searchsorted(np.sort(last), last) / len(last), np.maximum(np.bincount(cells), 1)
+        activity = np.bincount(cells, ranks**2) - np.bincount(cells, ranks) ** 2 / counts
+        blocks = np.flatnonzero(cells == cells[np.argmax(activity[cells])])
+        corner = grid.positions[blocks].min(axis=0)
+        end = np.minimum(grid.positions[blocks].max(axis=0) + grid.block, np.maximum(grid.frame, corner + grid.block))
+        height, width = (end - corner).tolist()
+        return blocks, grid.positions[blocks] - corner, (height, width)
+
+    def _oriented(self, given: ArrayLike, layout: str | None) -> Readings:
+        values, wanted = real_array("values", given, (1, 2, 3)), (self.blocks, len(self.matrix))
         if values.ndim == 1 and values.size == max(wanted) and min(wanted) == 1:
-            values = values.reshape(self.grid.count, -1)
+            values = values.reshape(wanted)
         stacks = [values, np.moveaxis(values, -1, 0)] if values.ndim == 3 else [values]
         layouts = LAYOUTS if layout is None else [choice("layout", layout, LAYOUTS)]
         for stack in stacks if values.ndim > 1 else []:
             views = [stack if name == LAYOUTS[0] else stack.swapaxes(-1, -2) for name in layouts]
-            fitting = [view for view in views if view.shape == wanted]
-            if len(fitting) == 2 and self.grid.count > 1:
+            fitting = [view for view in views if view.shape[-2:] == wanted and self.shape[2:] in ((), view.shape[:-2])]
+            if len(fitting) == 2 and self.blocks > 1:
                 raise ValueError(
                     f"values is {size_text(values.shape)}, which fits both ways: give layout (--layout) as "
                     + " or ".join(LAYOUTS)
                 )
             if fitting:
-                return np.ascontiguousarray(fitting[0], np.float64)
-        raise ValueError(self._misfit(values.shape, wanted))
+                shape = (*self.shape[:2], *fitting[0].shape[:-2])
+                return Readings(self, np.ascontiguousarray(fitting[0], np.float64), shape)
+        raise ValueError(self._misfit(values.shape))
 
-    def _misfit(self, found: tuple[int, ...], wanted: tuple[int, ...]) -> str:
-        where = (
-            f"at stride {self.grid.stride} in a {size_text(self.shape)} frame"
-            if self.grid.stride
-            else "at the positions"
-        )
+    def _misfit(self, found: tuple[int, ...]) -> str:
+        bands, m = self.shape[2:], len(self.matrix)
+        where = f"at stride {self.stride} in a {size_text(self.shape)} frame" if self.stride else "at the positions"
         message = (
-            f"values: expected {size_text(wanted)} ({self.grid.count} blocks of {self.grid.block}×{self.grid.block} {where}, and "
-            f"the matrix has {len(self.matrix)} rows), found {size_text(found)}"
+            f"values: expected {size_text((*bands, self.blocks, m))} ({self.blocks} blocks of "
+            f"{self.block}×{self.block} {where}, and the matrix has {m} rows), found {size_text(found)}"
         )
-        counts = {
-            s: Grid(self.shape, self.grid.block, s, self.grid.edge).count
-            for s in range(1, self.grid.block + 1)
-            if self.grid.stride
-        }
-        fits = [s for s, count in counts.items() if sorted(found) == sorted((*self.shape[2:], count, len(self.matrix)))]
-        others = " or ".join(str(stride) for stride in fits if stride != self.grid.stride)
+        counts = {s: Grid(self.shape, self.block, s, self.edge).count for s in range(1, self.block + 1) if self.stride}
+        fits = [s for s, count in counts.items() if sorted(found) == sorted((*bands, count, m))]
+        others = " or ".join(str(stride) for stride in fits if stride != self.stride)
         return f"{message}. Stride {others} would fit" if others else message

@@ -1,6 +1,7 @@
 """Where the blocks lie in the frame."""
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._checks import Array, choice, integer, real_array, size_text
+from .._checks import Array, choice, integer, real_array, size_text, warn
 from .._kernels.threads import Workers
 from .._limits import MAX_BLOCK
 
 EDGES = ("shift", "zero")
 PIXELS_PER_TASK = 2**17
+SPILL_ROWS = 8  # kernels add whole registers, whose zeros may run this far past a block in a narrow canvas
 
 
 class Grid:
@@ -52,12 +54,23 @@ class Grid:
         if listed.shape[1] != 2 or not len(listed) or (listed % 1).any():
             raise ValueError(f"positions must be rows of two whole numbers (row, column), got shape {listed.shape}")
         last = np.subtract(self.frame, self.block if self.edge == "shift" else 1)
+        if self._count_from_one(listed):
+            warn(
+                "the positions seem to count from 1, as MATLAB's do, which shifts the image: give --one-based, or "
+                "subtract 1"
+            )
         for index in np.flatnonzero(((listed < 0) | (listed > last)).any(axis=1))[:1]:
             raise ValueError(
                 f"positions: block {index + 1} at ({listed[index, 0]:g}, {listed[index, 1]:g}) leaves the "
                 f"{size_text(self.frame)} frame; expected 0-based rows up to {last[0]} and columns up to {last[1]}"
             )
         return listed.astype(np.int32, order="C")
+
+    def _count_from_one(self, listed: Array) -> bool:
+        """No block touches the first row or column, and all lie one past the start of the frame or of a lattice."""
+        pitch = math.gcd(*(listed - listed.min(axis=0)).astype(np.int64).ravel().tolist())
+        first = listed.min(axis=0)
+        return bool((first == 1).all() or (pitch > 3 and (first % pitch == 1).all()))
 
     @cached_property
     def positions(self) -> Array:
@@ -73,7 +86,7 @@ class Grid:
         tops = self.positions[:, 0]
         order = np.arange(self.count) if self.stride else np.argsort(tops, kind="stable")
         rows = PIXELS_PER_TASK * self.frame[0] // (self.count * self.block**2)
-        first_rows = np.arange(0, self.frame[0], max(rows, self.block), dtype=np.int32)
+        first_rows = np.arange(0, self.frame[0], max(rows, self.block + SPILL_ROWS), dtype=np.int32)
         return np.split(order, np.searchsorted(tops if self.stride else tops[order], first_rows[1:]))
 
     def each_band(self, workers: Workers, work: Callable[[Array], object]) -> None:
@@ -84,13 +97,17 @@ class Grid:
         for parity in (0, 1):
             workers.each(work, filter(len, itertools.islice(self.bands, parity, None, 2)))
 
-    def corners(self, blocks: Array) -> Array:
-        """Where these blocks start in the flattened canvas. Unsigned, which spares Numba a test for negatives."""
+    def new_canvases(self, count: int) -> Array:
+        """Zeros, each with room after it for the spill of a kernel."""
+        return np.zeros((count, self.canvas[0] + SPILL_ROWS, self.canvas[1]), np.float32)[:, :-SPILL_ROWS]
+
+    def corners(self, blocks: Array | slice) -> Array:
+        """Where these blocks start in the flattened canvas."""
         return self._corners[blocks]
 
     @cached_property
     def _corners(self) -> Array:
-        return (self.positions[:, 0] * np.int64(self.canvas[1]) + self.positions[:, 1]).view(np.uint64)
+        return self.positions[:, 0] * np.int64(self.canvas[1]) + self.positions[:, 1]
 
     def cut(self, plane: Array, blocks: Array) -> Array:
         """These blocks of one channel, each as a row of pixels."""
@@ -101,21 +118,23 @@ class Grid:
             strip = np.pad(strip, ((0, end - first - len(strip)), (0, self.canvas[1] - self.frame[1])))
         return sliding_window_view(strip, (self.block, self.block))[tops - first, lefts].reshape(len(blocks), -1)
 
-    def paste(self, patches: Array, blocks: slice, canvas: Array) -> None:
-        """Add rows of pixels to the canvas, at these blocks of a regular grid. The reverse of `cut`."""
+    def paste(self, patches: Array, blocks: Array | slice, canvas: Array) -> None:
+        """Add rows of pixels to the canvas, at these blocks. The reverse of `cut`."""
         tops, lefts = self.positions[blocks].T
-        pixels = np.broadcast_to(patches, (len(tops), self.block**2)).T
-        for (row, column), values in zip(np.ndindex(self.block, self.block), pixels, strict=True):
-            canvas[tops + row, lefts + column] += values
+        within = np.add.outer(np.arange(self.block) * canvas.shape[1], np.arange(self.block)).ravel()
+        places = np.add.outer(tops * np.int64(canvas.shape[1]) + lefts, within)
+        np.add.at(
+            canvas.reshape(-1), places.ravel(), np.broadcast_to(patches, places.shape).astype(canvas.dtype).ravel()
+        )
 
-    def average(self, canvas: Array, rows: slice) -> None:
-        """Turn these rows of a sum of blocks into their mean, in place. Uncovered pixels stay 0."""
+    def average(self, canvas: Array, rows: slice, scale: float = 1) -> None:
+        """Turn these rows of a sum of blocks into their mean times `scale`, in place. Uncovered pixels stay 0."""
         if self.stride:
             down, across = (shares.astype(canvas.dtype) for shares in self._shares)
-            canvas[rows] *= down[rows, None]
+            canvas[rows] *= down[rows, None] * scale
             canvas[rows] *= across
         else:
-            canvas[rows] /= np.maximum(self.coverage[rows], 1)
+            canvas[rows] /= np.maximum(self.coverage[rows], 1) / scale
 
     @cached_property
     def _shares(self) -> list[Array]:

@@ -1,96 +1,113 @@
-"""`measure`: simulate a block compressive camera."""
+"""`measure`: simulate an instrument."""
 
-import os
-from pathlib import Path
+import inspect
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, integer, number
-from .._kernels.threads import serial_blas
-from .._limits import MAX_BLOCK, MAX_PIXELS, check_numbers, check_pixels
-from .._pixels import check_within_range, checked_image, depth_of, known_range
-from ..io.arrays import read_array
-from .blocks import Blocks
-from .grid import Grid
-from .matrices import DEFAULT_BLOCK, DEFAULT_RATIO, MATRICES, checked_sensing_matrix, draw_matrix, rows_for
-from .measurements import Measurements
-
-MatrixSource = str | os.PathLike[str] | ArrayLike
+from .._checks import Seed, choice, generator, number, suggestion
+from .._kernels.blas import serial_blas
+from .._limits import MAX_PIXELS
+from .._pixels import check_within_range, checked_image, checked_shape, depth_of, known_range
+from .kinds import Measurements, Sensing
+from .matrices import MatrixSource
 
 
 def measure(
     image: ArrayLike,
     *,
+    sensing: str | Sensing = "blocks",
     ratio: float | None = None,
+    selection: str | None = None,
+    mask: ArrayLike | None = None,
     block: int | None = None,
     stride: int | None = None,
     edge: str = "shift",
     matrix: MatrixSource = "gaussian",
+    means: bool = False,
     noise: float = 0.0,
-    seed: int = 0,
+    seed: Seed = 0,
     data_range: float | None = None,
     max_pixels: int = MAX_PIXELS,
+    **more: Any,
 ) -> Measurements:
-    """Cut an (H, W) or (H, W, 3) image into blocks, and measure each with one matrix: y = Φx + noise.
+    """Simulate an instrument: y = Ax + noise.
 
-    ratio: measurements per block over pixels per block; 0.3 by default. Overlap makes the true rate higher.
-    block, stride: 8 and half the block by default. A stride equal to the block means no overlap.
-    edge: where the grid misses the edge, "shift" adds a block flush with it and "zero" pads with zeros.
-    matrix: "gaussian", "orthonormal", "rademacher", "binary", or an (m, block²) array or file, which sets
-        ratio and block.
-    noise: the standard deviation of Gaussian noise on each measurement.
-    seed: fixes the matrix and the noise.
-    data_range: the value of white, where the dtype does not tell it.
+    Parameters
+    ----------
+    image : (H, W) or (H, W, bands) array
+    sensing : {"blocks", "hadamard", "fourier", "pixels"} or a sensing
+        By name, it is made for this image from the options below, and the last three draw samples for each band.
+    ratio : float, optional
+        Readings over pixels; 0.3 by default. For blocks it counts within a block, so overlap raises the true rate.
+    selection, mask
+        What to sample: see `Hadamard`, `Fourier` and `Pixels`.
+    block, stride, edge, matrix, means
+        For blocks only: see `Blocks`.
+    noise : float
+        The standard deviation of Gaussian noise on each reading.
+    seed : int or numpy.random.Generator
+        Fixes what is sampled, and the noise.
+    data_range : float, optional
+        The value of white, where the dtype does not tell it.
+    max_pixels : int
+        A larger image is refused.
+    **more
+        Any other keyword of the sensing's class, such as `indices` or `centered`.
+
+    Returns
+    -------
+    Measurements
+
+    Examples
+    --------
+    >>> cs.measure(cs.read_image("sample:camera"), sensing="hadamard", ratio=0.1)
+    <Measurements of a 512×512 image: 26,214 Hadamard patterns, 0.1 per pixel>
     """
     pixels = checked_image("image", image)
-    check_pixels("the image", pixels.shape, max_pixels)
-    noise, white = number("noise", noise), known_range(pixels, data_range)
+    checked_shape(pixels.shape, max_pixels)
+    noise, white, rng = number("noise", noise), known_range(pixels, data_range), generator(seed)
     check_within_range(pixels, data_range)
-    rng = np.random.default_rng(integer("seed", seed, 0))
-    source = resolve_matrix(matrix)
-    m, block = matrix_size(source, ratio, block)
-    grid = Grid(pixels.shape, block, stride, edge)
-    shape = (*pixels.shape[2:], grid.count, m)
-    check_numbers("the measurements", shape, max_pixels)
+    options: dict[str, Any] = {"ratio": ratio, "selection": selection, "mask": mask, "block": block, "stride": stride}
+    options |= {"edge": edge, "matrix": matrix, "means": means, **more}
     with serial_blas():
-        phi = draw_matrix(source, m / block**2, block, rng) if isinstance(source, str) else source
-        values = Blocks(pixels.shape, matrix=phi, stride=stride, edge=edge).forward(pixels)
-    for row in values.reshape(-1, m * grid.count) if noise else ():
-        row += rng.normal(0, noise, len(row))
-    return Measurements(
-        phi,
-        values,
-        pixels.shape,
-        stride=stride,
-        edge=edge,
-        layout="blocks-by-m",
-        noise=noise,
-        data_range=white,
-        depth=depth_of(pixels),
-        max_pixels=max_pixels,
-    )
+        made = make_sensing(sensing, pixels.shape, options, rng, max_pixels)
+        return Measurements.of(made.simulate(pixels, noise, rng), noise, white, depth_of(pixels))
 
 
-def resolve_matrix(matrix: MatrixSource) -> str | Array:
-    """The name of a kind of matrix, or the caller's own, read from its file if need be."""
-    if isinstance(matrix, str) and matrix in MATRICES:
-        return matrix
-    if isinstance(matrix, str | os.PathLike):
-        if isinstance(matrix, str) and matrix.isalpha() and not Path(matrix).exists():
-            raise ValueError(f"unknown matrix {matrix!r}: choose from {', '.join(MATRICES)}, or give a file")
-        matrix = read_array(matrix)
-    return checked_sensing_matrix(matrix)[0]
+def make_sensing(
+    sensing: str | Sensing, shape: tuple[int, ...], options: dict[str, Any], seed: Seed, max_pixels: int
+) -> Sensing:
+    """The sensing of this name. Options that are left at the defaults of `measure` are passed over."""
+    given = given_options(options)
+    if isinstance(sensing, Sensing):
+        for option in given:
+            raise ValueError(f"{option} cannot be given beside a sensing object, which has fixed it already")
+        return sensing
+    takes = options_of(sensing)
+    for option in (option for option in given if option not in takes):
+        if owners := [name for name in Sensing.kinds if option in options_of(name)]:
+            raise ValueError(f"{option} is not an option of {sensing} sensing, but of {' and '.join(owners)}")
+        known = {*takes, *inspect.signature(measure).parameters} - {"more", "image"}
+        raise ValueError(
+            f"unknown option {option!r}: {suggestion(option, known)}choose from {', '.join(sorted(known))}"
+        )
+    if sensing in ("patterns", "operator") and not given:
+        raise ValueError(f"{sensing} sensing needs your own data: pass cs.{sensing.title()}(shape, ...) as sensing")
+    common = {name: value for name, value in {"seed": seed, "max_pixels": max_pixels}.items() if name in takes}
+    return Sensing.kinds[sensing](shape, **given, **common)
 
 
-def matrix_size(matrix: str | Array, ratio: float | None, block: int | None) -> tuple[int, int]:
-    """The measurements per block and the block size. A caller's matrix fixes both, and the options must agree."""
-    if isinstance(matrix, str):
-        block = DEFAULT_BLOCK if block is None else integer("block", block, 2, MAX_BLOCK)
-        return rows_for(DEFAULT_RATIO if ratio is None else ratio, block), block
-    m, own_block = len(matrix), checked_sensing_matrix(matrix)[1]
-    if block not in (None, own_block):
-        raise ValueError(f"block is {block}, but the matrix is for blocks of {own_block}: leave block out")
-    if ratio is not None and abs(rows_for(ratio, own_block) - m) > own_block**2 / 200:
-        raise ValueError(f"ratio is {ratio}, but the matrix has ratio {m / own_block**2:.3g}: leave ratio out")
-    return m, own_block
+def options_of(name: str) -> list[str]:
+    """The keywords of the named sensing's class."""
+    return list(inspect.signature(Sensing.kinds[choice("sensing", name, Sensing.kinds)]).parameters)[1:]
+
+
+def given_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Those options that are not at the defaults of `measure`."""
+    defaults = measure.__kwdefaults__ or {}
+    return {
+        name: value
+        for name, value in options.items()
+        if value is not None and not (isinstance(value, str | bool) and value == defaults.get(name))
+    }

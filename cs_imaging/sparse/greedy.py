@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._kernels.jit import inline, jit
+from .._kernels.jit import inline, inner, jit
 from .._kernels.products import aligned_zeros
 
-MAX_ATOMS = 16_384  # their Gram matrix takes 2 GB
+MAX_ATOMS = 16_384
+LARGEST_GRAM = 2048  # atoms. With more, its rows are worked out as they are needed.
 DEPENDENT = 1e-10  # an atom with less than this share of its energy outside the chosen span adds only rounding error
 ROUNDING = 1e-14  # of energies, for a signal of norm 1
 RESTARTS = 4
@@ -28,7 +29,8 @@ class Pick(IntEnum):
 
 class Atoms(NamedTuple):
     vectors: Array  # (n, m): an atom in each row, none longer than 1
-    gram: Array
+    matrix: Array  # its transpose
+    gram: Array  # with no rows if it would be large
     energies: Array
 
 
@@ -44,24 +46,26 @@ class Fit(NamedTuple):
     outside: Array  # each atom's energy outside the chosen span
     scores: Array
     picks: Array
+    gram_row: Array
 
 
 def new_atoms(matrix: Array) -> Atoms:
     if matrix.shape[1] > MAX_ATOMS:
         raise ValueError(f"greedy selection is limited to {MAX_ATOMS:,} atoms, got {matrix.shape[1]:,}")
     vectors = np.ascontiguousarray(matrix.T)
-    gram = np.matmul(vectors, vectors.T, out=aligned_zeros((len(vectors),) * 2, np.float64))
-    return Atoms(vectors, gram, gram.diagonal().copy())
+    rows = vectors if len(vectors) <= LARGEST_GRAM else vectors[:0]
+    gram = np.matmul(rows, vectors.T, out=aligned_zeros((len(rows), len(vectors)), np.float64))
+    return Atoms(vectors, np.ascontiguousarray(matrix), gram, np.einsum("ij,ij->i", vectors, vectors))
 
 
 def new_fit(atoms: Atoms) -> Fit:
     n, m = atoms.vectors.shape
     most = min(m, n)
-    correlations, outside, scores = aligned_zeros((3, n), np.float64)
+    correlations, outside, scores, row = aligned_zeros((4, n), np.float64)
     support, picks = np.zeros((2, most), np.int64)
     weights, along = np.zeros((2, most))
     rows = aligned_zeros((most, n), np.float64)
-    return Fit(support, weights, np.zeros(m), rows, along, correlations, outside, scores, picks)
+    return Fit(support, weights, np.zeros(m), rows, along, correlations, outside, scores, picks, row)
 
 
 @jit
@@ -91,7 +95,18 @@ def select(atoms: Atoms, fit: Fit, y: Array, correlations: Array, limit: float, 
     return count
 
 
-@jit
+@inner
+def gram_row(atoms: Atoms, fit: Fit, atom: int) -> Array:
+    if len(atoms.gram):
+        return atoms.gram[atom]
+    for j in range(len(fit.gram_row)):
+        fit.gram_row[j] = 0
+    for i in range(len(atoms.matrix)):
+        subtract(fit.gram_row, -atoms.vectors[atom, i], atoms.matrix[i])
+    return fit.gram_row
+
+
+@inner
 def true_error(atoms: Atoms, y: Array, support: Array, weights: Array, residual: Array) -> float:
     """‖y − Dx‖², from the atoms themselves. Leaves y − Dx in `residual`."""
     for i in range(len(y)):
@@ -115,7 +130,7 @@ def dot(left: Array, right: Array) -> float:
     return total
 
 
-@jit
+@inner
 def best_index(scores: Array) -> int:
     """The index of the largest of these non-negative scores, or of one within 1e-11 of it."""
     # Such floats sort as their bits do. With the index in the low bits, one vectorised maximum finds both.
@@ -145,10 +160,10 @@ def _pick(atoms: Atoms, fit: Fit, pick: int, wanted: int, floor: float) -> int:
     return wanted
 
 
-@jit
+@inner
 def _add(atoms: Atoms, fit: Fit, count: int, atom: int) -> float:
     """Add an atom, and return the fall in the squared error."""
-    rows, row, gram = fit.rows, fit.rows[count], atoms.gram[atom]
+    rows, row, gram = fit.rows, fit.rows[count], gram_row(atoms, fit, atom)
     correlations, outside = fit.correlations, fit.outside
     # Several rows at a time, to load and store `row` less often. The first pass takes the odd ones out.
     odd = count % 4
@@ -173,7 +188,7 @@ def _add(atoms: Atoms, fit: Fit, count: int, atom: int) -> float:
     return along * along
 
 
-@jit
+@inner
 def _back_substitute(fit: Fit, count: int) -> None:
     for k in range(count - 1, -1, -1):
         row, total = fit.rows[k], fit.along[k]
@@ -182,7 +197,7 @@ def _back_substitute(fit: Fit, count: int) -> None:
         fit.weights[k] = total / row[fit.support[k]]
 
 
-@jit
+@inner
 def _restart(atoms: Atoms, fit: Fit, y: Array, count: int) -> float:
     """Clear the rounding error that has built up, by fitting the true residual. Returns the squared error."""
     for j in range(len(fit.correlations)):

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Array
-from .._kernels.jit import inline, jit
+from .._kernels.jit import call, inline, inner, jit
 from .._kernels.products import aligned_zeros, multiply
 from .projection import Projector, Rule, project
-from .shrinkage import shrink
 from .solvers import Plan
 
 RUNNING, LEFT_STAGE, CONVERGED = 0, 1, 2
@@ -79,9 +78,10 @@ def start(projector: Projector, data: Array, epsilon: Array, tile: Tile) -> None
 
 
 @jit
-def iterate(plan: Plan, projector: Projector, tile: Tile, work: Array, first_stage: int, end_stage: int) -> None:
-    """Run these stages of the plan, in place."""
-    real = tile.x.dtype.type
+def iterate(
+    shrink: int, plan: Plan, projector: Projector, tile: Tile, work: Array, first_stage: int, end_stage: int
+) -> None:
+    """Run these stages of the plan, in place. `shrink` is from `sweep_address`."""
     x, previous, z = tile.x.reshape(-1), tile.previous.reshape(-1), tile.z.reshape(-1)
     relaxed = tile.z if plan.mu_x == 1 else tile.relaxed
     spare = tile.relaxed.reshape(-1)
@@ -89,14 +89,13 @@ def iterate(plan: Plan, projector: Projector, tile: Tile, work: Array, first_sta
     watching = plan.tolerance > 0 or plan.inner_tolerance > 0
     for stage in range(first_stage, end_stage):
         tau = plan.thresholds[stage]
-        settings = (real(plan.momentum), real(plan.mu_z * tau), real(plan.shapes[stage]))
         for j in range(len(tile.status)):
             if tile.status[j] == LEFT_STAGE:
                 tile.status[j] = RUNNING
         for _ in range(plan.steps[stage]):
             if plan.mu_z != 1:
                 _relax(plan, x, previous, z, spare)
-            shrink(plan.shrinkage, source, behind, z, settings)
+            call(shrink, (source, behind, z, plan.momentum, plan.mu_z * tau, plan.shapes[stage]))
             if plan.mu_x != 1:
                 _blend(x, z, plan.mu_x, spare)
             project(projector, relaxed, tile.target, tile.radius, tile.gap, work, tile.x)
@@ -106,7 +105,7 @@ def iterate(plan: Plan, projector: Projector, tile: Tile, work: Array, first_sta
                 break
 
 
-@jit
+@inner
 def _update_status(tile: Tile, small_step: float, tolerance: float) -> bool:
     """Stop signals that have settled, and say whether any still runs.
 
@@ -137,7 +136,7 @@ def _update_status(tile: Tile, small_step: float, tolerance: float) -> bool:
     return any_running
 
 
-@jit
+@inner
 def _relax(plan: Plan, x: Array, previous: Array, z: Array, out: Array) -> None:
     """IPP's input to the shrinkage where μz < 1: only part of the way from z to the extrapolated x."""
     for i in range(len(x)):
@@ -145,7 +144,7 @@ def _relax(plan: Plan, x: Array, previous: Array, z: Array, out: Array) -> None:
         previous[i] = x[i]
 
 
-@jit
+@inner
 def _blend(x: Array, z: Array, share: float, out: Array) -> None:
     for i in range(len(x)):
         out[i] = x[i] + share * (z[i] - x[i])

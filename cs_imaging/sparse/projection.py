@@ -9,7 +9,7 @@ from enum import IntEnum, auto
 from typing import NamedTuple
 
 from .._checks import Array
-from .._kernels.jit import inline, jit
+from .._kernels.jit import inline, inner, jit
 from .._kernels.products import multiply, multiply_add
 
 ADMM_PENALTY = 0.4  # γ in the ISP paper's Algorithm 3
@@ -43,12 +43,12 @@ def project(projector: Projector, z: Array, target: Array, radius: Array, gap: A
         return
     multiply_add(-1.0, projector.basis, z, 1.0, target, gap)
     if projector.rule != Rule.ROW_SPACE:
-        _spare_noise(projector.rule, projector.singular, radius, gap, work)
+        spare_noise(projector.rule, projector.singular, radius, gap, work)
     multiply_add(1.0, projector.transposed, gap, 1.0, z, x)
 
 
 @jit
-def _spare_noise(rule: int, s: Array, radius: Array, gap: Array, work: Array) -> None:
+def spare_noise(rule: int, s: Array, radius: Array, gap: Array, work: Array) -> None:
     """Take out of each gap the part that the noise bound allows to stay."""
     residual, staying, dual = work[0], work[1], work[2]
     for j in range(gap.shape[1]):
@@ -69,7 +69,7 @@ def _spare_noise(rule: int, s: Array, radius: Array, gap: Array, work: Array) ->
             gap[i, j] = (residual[i] - pull * staying[i]) / s[i]
 
 
-@jit
+@inner
 def _newton(s: Array, residual: Array, radius: float, staying: Array) -> None:
     """Solve 1/‖residual/(1 + λs²)‖ = 1/ε for λ. For a tight frame the first step is the closed form."""
     multiplier = 0.0
@@ -86,7 +86,7 @@ def _newton(s: Array, residual: Array, radius: float, staying: Array) -> None:
         multiplier += excess * energy / slope
 
 
-@jit
+@inner
 def _admm(s: Array, residual: Array, radius: float, staying: Array, dual: Array) -> None:
     """The ISP paper's Algorithm 3 in the basis U, where its matrix inverse is diagonal. `dual` is λ/γ."""
     for i in range(len(s)):
@@ -104,7 +104,7 @@ def _admm(s: Array, residual: Array, radius: float, staying: Array, dual: Array)
             return
 
 
-@jit
+@inner
 def _norm(vector: Array) -> float:
     energy = 0.0
     for i in range(len(vector)):

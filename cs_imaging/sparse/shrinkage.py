@@ -1,14 +1,16 @@
-"""The shrinkages T(x, τ), as branch-free scalar functions of (x, tau, shape).
+"""The shrinkages T(x, τ), as branch-free scalar functions of (x, tau, shape). A row of `SOLVERS` names one.
 
 Constants are cast to the type of x, because a bare literal would turn float32 arithmetic into float64.
 """
 
+import functools
 import math
 from typing import Any
 
+import numpy as np
+
 from .._checks import Array
-from .._kernels.jit import inline, jit
-from .solvers import Shrinkage
+from .._kernels.jit import address_of, inline, jit
 
 
 @inline
@@ -66,32 +68,31 @@ def laplacian(x: Any, tau: Any, _: Any) -> Any:
     return x - x * exp_minus(abs(x) / tau)
 
 
-@inline
-def _sweep(function: Any, x: Array, previous: Array, z: Array, settings: tuple[Any, ...]) -> None:
-    momentum, tau, shape = settings
-    for i in range(len(x)):
-        now = x[i]
-        z[i] = function(now + momentum * (now - previous[i]), tau, shape)
-        previous[i] = now
+@functools.cache
+def sweep(name: str) -> Any:
+    """The kernel that makes one pass of the named shrinkage over flat arrays. Only those in use are compiled."""
+    function = globals()[name]
+
+    def shrink(x: Array, previous: Array, z: Array, momentum: float, tau: float, shape: float) -> None:
+        """z = T(x + w·(x − previous)), and then previous = x."""
+        real = x.dtype.type
+        for i in range(len(x)):
+            now = x[i]
+            z[i] = function(now + real(momentum) * (now - previous[i]), real(tau), real(shape))
+            previous[i] = now
+
+    shrink.__name__ += f"_{name}"
+    return jit(shrink)
 
 
-@jit
-def shrink(kind: int, x: Array, previous: Array, z: Array, settings: tuple[Any, ...]) -> None:
-    """One pass over flat arrays: z = T(x + w·(x − previous)), and then previous = x.
+@functools.cache
+def sweep_address(name: str, dtype: Any) -> int:
+    """For kernels, which `call` it."""
+    return address_of(sweep(name), *np.zeros((3, 1), dtype), 0.0, 1.0, 3.0)
 
-    `settings` is (w, τ, shape), in the arrays' own type.
-    """
-    if kind == Shrinkage.HARD:
-        _sweep(hard, x, previous, z, settings)
-    elif kind == Shrinkage.SOFT:
-        _sweep(soft, x, previous, z, settings)
-    elif kind == Shrinkage.SCAD:
-        _sweep(scad, x, previous, z, settings)
-    elif kind == Shrinkage.GAUSSIAN:
-        _sweep(gaussian, x, previous, z, settings)
-    elif kind == Shrinkage.SL0:
-        _sweep(sl0, x, previous, z, settings)
-    elif kind == Shrinkage.SMOOTH_L1:
-        _sweep(smooth_l1, x, previous, z, settings)
-    elif kind == Shrinkage.LAPLACIAN:
-        _sweep(laplacian, x, previous, z, settings)
+
+def shrunk(name: str, x: Array, tau: float, shape: float) -> Array:
+    """T(x, τ) for any real array."""
+    flat = np.array(x, order="C").reshape(-1)
+    sweep(name)(flat, flat.copy(), z := np.empty_like(flat), 0.0, float(tau), float(shape))
+    return z.reshape(x.shape)

@@ -1,33 +1,22 @@
 """`solve`: a sparse x with ‖y − Ax‖₂ ≤ ε, for one signal or a batch."""
 
-import warnings
-from dataclasses import dataclass
+import math
 from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, real_array
-from .._kernels.threads import Workers, slices
-from .baselines import BASELINES, Baseline, find_solver
-from .factorization import Factorization, column_norms, factorize
-from .kernel import CONVERGED, Tile, iterate, new_tile, new_work, start
-from .solvers import DEFAULT_SOLVER, PROJECTIONS, Solver, Tuning
+from .._checks import Array, choice, double, numeric_array, warn
+from .._kernels.threads import Workers
+from .._own_parts import Function, OwnPart
+from .baselines import find_solver
+from .batches import checked_epsilon
+from .factorization import column_norms
+from .solution import Solution, support_and_density
+from .solvers import DEFAULT_SOLVER, PROJECTIONS, SOLVERS, Tuning
+from .systems import ROUNDING, MatrixSystem, OperatorSystem, Request
 
-TILE = 64
-STEPS_PER_CALL = 24  # between calls to the kernel, converged signals leave the tile and Ctrl-C is heard
-MAX_HISTORY = 500_000_000
-
-
-@dataclass(frozen=True)
-class Solution:
-    """What `solve` returns with `full_output=True`. For a batch, all but `thresholds` have a last axis of signals."""
-
-    x: Array
-    residual: Array  # ‖y − Ax‖₂
-    steps: Array  # steps taken
-    thresholds: Array | None  # with `history=True`: the threshold of each stage, as a fraction of max|A⁺y|
-    history: Array | None  # with `history=True`: x after each stage, along the first axis
+FITS = 1e-4  # of ‖y‖: a residual this far past twice ε still counts as a fit, since comparison solvers stop short
 
 
 @overload
@@ -37,11 +26,12 @@ def solve(A: Any, y: ArrayLike, *, history: Literal[True], **options: Any) -> So
 @overload
 def solve(A: Any, y: ArrayLike, **options: Any) -> Array: ...
 def solve(  # type: ignore[misc]
-    A: ArrayLike | Factorization,
+    A: Any,
     y: ArrayLike,
     *,
     solver: str = DEFAULT_SOLVER,
     epsilon: ArrayLike = 0.0,
+    shrinkage: str | Function | None = None,
     projection: str = "exact",
     normalize: bool = True,
     threads: int | None = None,
@@ -49,137 +39,84 @@ def solve(  # type: ignore[misc]
     history: bool = False,
     **tuning: Unpack[Tuning],
 ) -> Array | Solution:
-    """Find a sparse x with ‖y − Ax‖₂ ≤ ε.
+    """Find a sparse x with ‖y − Ax‖₂ ≤ ε. Warns if the answer is not sparse enough to be trusted.
 
-    A: an (m, n) matrix, or the result of `factorize`, which has fixed `normalize` already.
-    y: (m,) for one signal, or (m, k) for a batch. The result is (n,) or (n, k): float32 if both A and y are.
-    epsilon: a norm, not its square. One number, or one for each column. Where no x is within it, the result is the
-        closest, with a warning.
-    projection: "exact", "admm" or "eftekhari"; they differ only where ε > 0.
-    normalize: scale A's columns to unit norm, and rescale the solution.
-    full_output: return a `Solution`, with the residual and the steps taken.
-    history: return a `Solution` that also holds x after each stage.
-    tuning: momentum, scad_a, mu_x, mu_z, start, final, decay, stages, steps, inner_tolerance, tolerance.
+    Parameters
+    ----------
+    A : (m, n) matrix, SciPy or PyLops linear operator, or the result of `factorize`
+    y : (m,) or (m, k) array
+        One signal, or a batch. A and y may be complex, except for the comparison solvers.
+    solver : str
+    epsilon : float or (k,) array
+        A norm, not its square. Where no x is within it, the result is the closest, with a warning.
+    shrinkage : callable, optional
+        Your own ``shrinkage(x, tau) -> x``, in place of the solver's. Both are in units of max|A⁺y|.
+    projection : {"exact", "admm", "eftekhari"}
+        They differ only where ε > 0.
+    normalize : bool
+        Scale a matrix's columns to unit norm, and rescale the solution. An operator's are left as they are.
+    threads : int, optional
+    full_output : bool
+        Return a `Solution`, with `x`, `residual`, `steps`, `support` and `converged`.
+    history : bool
+        Return a `Solution` that also has `thresholds`, and x after each stage as `history`.
+    **tuning
+        momentum, scad_a, mu_x, mu_z, start, final, decay, stages, steps, inner_tolerance, tolerance.
+
+    Returns
+    -------
+    array or Solution
+        x is (n,) or (n, k), in single precision only if both A and y are.
+
+    Examples
+    --------
+    >>> A = np.random.default_rng(0).standard_normal((40, 100))
+    >>> x = cs.solve(A, 2 * A[:, 7] - A[:, 50])
+    >>> x.nonzero()[0], x[x != 0].round(9)
+    (array([ 7, 50]), array([ 2., -1.]))
     """
     method = find_solver(solver, tuning)
-    choice("projection", projection, PROJECTIONS)
-    if history and solver in BASELINES:
-        raise ValueError(f"history is kept by stage, and the comparison solver {solver} has no stages")
-    workers = Workers(threads)
-    given = real_array("y", y, (1, 2))
-    signals = (given[:, None] if given.ndim == 1 else given).astype(np.float64)
-    bounds = checked_epsilon(epsilon, signals.shape[1])
-    factors = A if isinstance(A, Factorization) else factorize(A, normalize=normalize)
-    if len(signals) != len(factors.matrix):
-        raise ValueError(f"y has {len(signals)} rows, but A has {len(factors.matrix)}: y must be (m,) or (m, k)")
-    dtype = np.float32 if factors.single_precision and given.dtype == np.float32 else np.float64
+    own = None if shrinkage is None else OwnPart("shrinkage", shrinkage)
+    # Any other solver, any setting and any history ask for a paper's own iteration, to its end.
+    finish = method == SOLVERS[DEFAULT_SOLVER] and not history
+    solution, doubts = solution_of(A, y, Request(method, epsilon, projection, history, own, finish), normalize, threads)
+    if doubts:
+        warn(". Also, ".join(doubts))
+    return solution if full_output or history else solution.x
 
+
+def solution_of(
+    A: Any, y: ArrayLike, request: Request, normalize: bool, threads: int | None
+) -> tuple[Solution, list[str]]:
+    """The solution, and what a user should be warned of."""
+    choice("projection", request.projection, PROJECTIONS)
+    workers, given = Workers(threads), numeric_array("y", y, (1, 2))
+    signals = double(given[:, None] if given.ndim == 1 else given)
+    bounds = checked_epsilon(request.epsilon, signals.shape[1])
+    system = OperatorSystem(A) if hasattr(A, "rmatvec") else MatrixSystem(A, normalize)
+    if len(signals) != system.rows:
+        raise ValueError(f"y has {len(signals)} rows, but A has {system.rows}: y must be (m,) or (m, k)")
+    single = system.single and given.dtype in (np.float32, np.complex64)
     with workers:
-        radius, out_of_reach = reachable_radius(factors, signals, bounds, given.dtype)
-        if out_of_reach:
-            message = f"no x is within epsilon for {out_of_reach} of {len(bounds)} signals: returning the closest"
-            warnings.warn(message, stacklevel=2)
-        if isinstance(method, Solver):
-            x, steps, thresholds, trail = run_loop(
-                factors, signals, radius, method, projection, dtype, workers, history
-            )
-        else:
-            (x, steps), thresholds, trail = run_baseline(factors, signals, radius, method, workers), None, None
-        residual = column_norms(signals - factors.matrix @ x)
-
+        found, missed = system.solve(signals, bounds, request, given.dtype, workers)
+        residual = column_norms(signals - system.apply(found.x))
+    sizes, rounding = np.abs(found.x) * system.norms()[:, None], math.sqrt(ROUNDING[single]) / 10
+    support, dense = support_and_density(sizes, bounds / math.sqrt(system.rows), rounding, system.rows)
+    fitted = residual <= 2 * bounds + FITS * column_norms(signals)
+    doubts, count = [], len(bounds)
+    if missed := int(np.sum(~fitted)) if missed is None else missed:
+        doubts.append(f"no x is within epsilon for {missed} of {count} signals: returning the closest")
+    if dense.any():
+        doubts.append(
+            f"{dense.sum()} of {count} answers are not sparse, and probably wrong: they have about as many non-zeros "
+            f"as there are equations ({system.rows}). Take more measurements or, if y is noisy, give epsilon"
+        )
     signal: Any = 0 if given.ndim == 1 else slice(None)
 
     def in_user_units(coefficients: Array) -> Array:
-        return (coefficients * factors.column_scale[:, None]).astype(dtype, copy=False)[..., signal]
+        scaled = coefficients * system.column_scale[:, None]
+        return (scaled.astype("F" if scaled.dtype.kind == "c" else "f") if single else scaled)[..., signal]
 
-    if not (full_output or history):
-        return in_user_units(x)
-    if trail is None:
-        return Solution(in_user_units(x), residual[signal], steps[signal], None, None)
-    return Solution(in_user_units(x), residual[signal], steps[signal], thresholds, in_user_units(trail))
-
-
-def checked_epsilon(epsilon: ArrayLike, count: int) -> Array:
-    bounds = real_array("epsilon", epsilon, (0, 1))
-    if (bounds < 0).any():
-        raise ValueError(f"epsilon must not be negative, got {bounds.min()}")
-    if bounds.ndim and len(bounds) != count:
-        raise ValueError(f"epsilon must be one number or one for each of the {count} columns, got {len(bounds)}")
-    return np.full(count, bounds, dtype=np.float64)
-
-
-def reachable_radius(factors: Factorization, y: Array, epsilon: Array, y_dtype: Any) -> tuple[Array, int]:
-    """The part of ε left for the range of A, and the number of signals for which ε is not enough."""
-    single = factors.single_precision or y_dtype == np.float32
-    rounding = (16 * np.finfo(np.float32).eps if single else 256 * np.finfo(float).eps) * column_norms(y)
-    distance = factors.distance(y)
-    room = np.maximum(epsilon - rounding, 0)  # aim inside, so that the bound survives rounding
-    radius = np.sqrt(np.maximum(room - distance, 0)) * np.sqrt(room + distance)
-    return radius, int(np.count_nonzero(distance > epsilon + 4 * rounding))
-
-
-def run_loop(
-    factors: Factorization,
-    y: Array,
-    radius: Array,
-    solver: Solver,
-    projection: str,
-    dtype: Any,
-    workers: Workers,
-    history: bool = False,
-) -> tuple[Array, Array, Array, Array | None]:
-    """Solve for the scaled matrix in `factors`. Returns x, the steps taken, the thresholds and the history."""
-    (m, n), count = factors.matrix.shape, y.shape[1]
-    noisy = bool(radius.any())
-    rule = factors.rule(projection, noisy)
-    projector, plan = factors.projector(rule, dtype), solver.plan(min(m / n, 1), noisy, dtype)
-    stages = len(plan.thresholds)
-    if history and stages * n * count > MAX_HISTORY:
-        raise ValueError(f"history would hold {stages * n * count:,} numbers, and the limit is {MAX_HISTORY:,}")
-    x, steps = np.zeros((n, count)), np.zeros(count, np.int64)
-    trail = np.zeros((stages, n, count)) if history else None
-    calls = slices(stages, 1 if history else max(1, STEPS_PER_CALL // plan.steps.max()))
-
-    def solve_tile(part: slice) -> None:
-        # Where ε admits x = 0, that is the sparsest answer.
-        signals = part.start + np.flatnonzero(column_norms(factors.svd[0].T @ y[:, part]) > radius[part])
-        target = factors.target(rule, y[:, signals])
-        units = column_norms(target)
-        tile, work = new_tile(projector, len(signals)), new_work(projector)
-        if len(signals):
-            start(projector, np.ascontiguousarray(target / units), radius[signals] / units, tile)
-            tile.scale[:] *= units
-        for call in calls:
-            if len(signals):
-                iterate(plan, projector, tile, work, call.start, call.stop)
-                leaving = (tile.status == CONVERGED) | (call.stop == stages)
-                if history or leaving.any():
-                    x[:, signals], steps[signals] = tile.x * tile.scale, tile.steps
-                    tile = Tile(*(np.compress(~leaving, array, axis=-1) for array in tile))
-                    signals = signals[~leaving]
-            if trail is not None:
-                trail[call, :, part] = x[:, part]
-
-    workers.each(solve_tile, slices(count, TILE))
-    return x, steps, plan.thresholds, trail
-
-
-def run_baseline(
-    factors: Factorization, y: Array, radius: Array, baseline: Baseline, workers: Workers
-) -> tuple[Array, Array]:
-    """Solve signal by signal with a comparison solver. Returns x and the steps taken."""
-    x, steps = np.zeros((factors.matrix.shape[1], y.shape[1])), np.zeros(y.shape[1], np.int64)
-    if not factors.matrix.any():
-        return x, steps
-    left = factors.svd[0]
-    # Each solver sees a matrix of about unit scale, and a unit y within its range.
-    gain = column_norms(factors.matrix).max()
-    solve_one, in_range = baseline(factors.matrix / gain), left @ (left.T @ y)
-    norms = column_norms(in_range)
-
-    def solve_signal(j: int) -> None:
-        unit_x, steps[j] = solve_one(in_range[:, j] / norms[j], float(radius[j] / norms[j]))
-        x[:, j] = unit_x * (norms[j] / gain)
-
-    workers.each(solve_signal, np.flatnonzero(norms > radius).tolist())
-    return x, steps
+    thresholds, trail = (None, None) if found.trail is None else (found.thresholds, in_user_units(found.trail))
+    verdict = support[..., signal], (fitted & ~dense)[signal]
+    return Solution(in_user_units(found.x), residual[signal], found.steps[signal], thresholds, trail, *verdict), doubts

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import IntEnum, auto
 from functools import partial
 from typing import Any, NamedTuple, TypedDict
 
@@ -14,16 +13,6 @@ from .._checks import Array, choice, integer, number
 MAX_STAGES = 100_000
 # Stages grow as published down to τ = 0.01, where the SL0 papers stop. Below it they only polish, and are kept short.
 PUBLISHED_FINAL, MAX_GROWN_STEPS, MAX_POLISHING_STEPS = 0.01, 10_000, 50
-
-
-class Shrinkage(IntEnum):
-    HARD = auto()
-    SOFT = auto()
-    SCAD = auto()
-    GAUSSIAN = auto()
-    SL0 = auto()
-    SMOOTH_L1 = auto()
-    LAPLACIAN = auto()
 
 
 class Tuning(TypedDict, total=False):
@@ -60,7 +49,6 @@ _TUNING_CHECKS: dict[str, Callable[[str, Any], float]] = {
 class Plan(NamedTuple):
     """A solver made concrete for one problem, in the form that the kernel reads. The arrays go by stage."""
 
-    shrinkage: int
     momentum: float
     mu_x: float
     mu_z: float
@@ -75,7 +63,7 @@ class Plan(NamedTuple):
 class Solver:
     """See `Tuning` for the fields that users can set."""
 
-    shrinkage: Shrinkage
+    shrinkage: str  # the name of a function in `shrinkage`
     start: float | None  # None is 1/(2.75δ), with δ = m/n
     final: float = 1e-13
     decay: float | None = 0.9  # None spreads `stages` thresholds from `start` to `final`
@@ -91,6 +79,11 @@ class Solver:
     step_size: float = 1.0
     first_step_sizes: Callable[[Array, float], list[float]] | None = None  # from the thresholds and δ
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether every signal takes the same steps, with no relaxation and no early stop."""
+        return self.mu_x == self.mu_z == 1 and not self.tolerance and not self.inner_tolerance
+
     def tuned(self, tuning: Tuning) -> "Solver":
         """This solver with a user's changes, checked."""
         changes: dict[str, Any] = {
@@ -98,7 +91,7 @@ class Solver:
             for name, value in tuning.items()
             if value is not None
         }
-        if "scad_a" in changes and self.shrinkage != Shrinkage.SCAD:
+        if "scad_a" in changes and self.shrinkage != "scad":
             raise ValueError("scad_a applies only to the solver ipp-scad")
         if {"decay", "stages", "final"} <= changes.keys():
             raise ValueError("give at most two of decay, stages and final: the third follows from them")
@@ -118,14 +111,14 @@ class Solver:
         longest = np.where(thresholds < PUBLISHED_FINAL, MAX_POLISHING_STEPS, MAX_GROWN_STEPS)
         steps = np.ceil(np.minimum(grown, np.maximum(longest, self.steps))).astype(np.int64)
         scad_a = self.scad_a or (30.0 if noisy else 25.0)
-        shapes = np.full(len(thresholds), scad_a if self.shrinkage == Shrinkage.SCAD else self.step_size)
+        shapes = np.full(len(thresholds), scad_a if self.shrinkage == "scad" else self.step_size)
         if self.first_step_sizes:
             first = self.first_step_sizes(thresholds, delta)[: len(shapes)]
             shapes[: len(first)] = first
         tolerance = self.tolerance and max(self.tolerance, 100 * rounding)
         scalars = (self.momentum, self.mu_x, self.mu_z, self.inner_tolerance, tolerance)
         momentum, mu_x, mu_z, inner_tolerance, tolerance = map(float, scalars)
-        return Plan(int(self.shrinkage), momentum, mu_x, mu_z, inner_tolerance, tolerance, thresholds, steps, shapes)
+        return Plan(momentum, mu_x, mu_z, inner_tolerance, tolerance, thresholds, steps, shapes)
 
     def stage_count(self, start: float) -> int:
         if self.final > start and not (self.decay and self.stages):
@@ -153,22 +146,22 @@ def _mod_step_sizes(thresholds: Array, delta: float) -> list[float]:
 
 _ipp = partial(Solver, start=3.0, momentum=0.95)
 _isp = partial(Solver, start=5.0)
-_sl0 = partial(Solver, Shrinkage.SL0, start=2.0, decay=0.5)
-_adaptive_sl0 = partial(Solver, Shrinkage.SL0, start=None, final=1e-5, decay=0.7, steps=2, inner_tolerance=0.01)
+_sl0 = partial(Solver, "sl0", start=2.0, decay=0.5)
+_adaptive_sl0 = partial(Solver, "sl0", start=None, final=1e-5, decay=0.7, steps=2, inner_tolerance=0.01)
 
 SOLVERS = {
-    "ipp-scad": _ipp(Shrinkage.SCAD),
-    "ipp-hard": _ipp(Shrinkage.HARD),
-    "imp-isp": _ipp(Shrinkage.GAUSSIAN),
-    "isp-hard": _isp(Shrinkage.HARD),
-    "isp-soft": _isp(Shrinkage.SOFT),
-    "isp-l0": _isp(Shrinkage.GAUSSIAN),
-    "isp-l1": _isp(Shrinkage.SMOOTH_L1),
+    "ipp-scad": _ipp("scad"),
+    "ipp-hard": _ipp("hard"),
+    "imp-isp": _ipp("gaussian"),
+    "isp-hard": _isp("hard"),
+    "isp-soft": _isp("soft"),
+    "isp-l0": _isp("gaussian"),
+    "isp-l1": _isp("smooth_l1"),
     "sl0": _sl0(),
     "sl0-min": _sl0(growth=1.7),
     "sl0-mod": _adaptive_sl0(growth=2.0, step_size=1.5, first_step_sizes=_mod_step_sizes),
     "sl0-mss": _adaptive_sl0(growth=1.9, step_size=1.4, first_step_sizes=_mss_step_sizes),
-    "limaps": Solver(Shrinkage.LAPLACIAN, start=1000.0, decay=1 / 1.01, steps=1, tolerance=1e-14),
+    "limaps": Solver("laplacian", start=1000.0, decay=1 / 1.01, steps=1, tolerance=1e-14),
 }
 DEFAULT_SOLVER = "ipp-scad"
 CODING_SOLVERS = (*SOLVERS, "greedy")

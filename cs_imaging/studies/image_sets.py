@@ -2,15 +2,16 @@
 
 import hashlib
 import os
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from ..io.files import FilePath
-from ..io.images import SAMPLE_PREFIX, looks_like_image
+from .._checks import Array, warn
+from .._pixels import checked_image, to_gray
+from ..io.files import FilePath, split_name
+from ..io.images import SAMPLE_PREFIX, looks_like_image, read_image
 
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".webp", ".gif", ".pgm", ".ppm", ".pbm", ".npy")
 
@@ -23,7 +24,7 @@ def find_images(paths: Iterable[FilePath], out: Path) -> list[str]:
             found[given] = given
             continue
         path = Path(given)
-        if not path.exists():
+        if not Path(split_name(given)[0]).exists():
             raise ValueError(f"{given}: no such file or folder")
         if out.resolve() == path.resolve():
             raise ValueError(f"{given} is an input, so it cannot also be the output folder")
@@ -42,7 +43,7 @@ def _images_in(folder: Path) -> list[Path]:
 
     entries = {entry: is_image(entry) for entry in sorted(folder.iterdir())}
     if stray := [entry.name for entry, kept in entries.items() if not kept]:
-        warnings.warn(f"skipped what is not an image in {folder}: {', '.join(stray)}", stacklevel=4)
+        warn(f"skipped what is not an image in {folder}: {', '.join(stray)}")
     return [entry for entry, kept in entries.items() if kept]
 
 
@@ -80,6 +81,38 @@ def name_images(digests: dict[str, str], recorded: dict[str, str]) -> dict[str, 
 
 
 def _endings(path: str) -> list[str]:
-    """c.png, b/c.png, a/b/c.png. Unprintable characters are spelt out, so that a name is one line of valid text."""
-    parts = ["".join(c if c.isprintable() else ascii(c)[1:-1] for c in part) for part in Path(path).parts]
+    """c.png, b/c.png, a/b/c.png."""
+    parts = list(map(printable, Path(path).parts))
     return ["/".join(parts[-count:]) for count in range(1, len(parts) + 1)]
+
+
+def printable(name: str) -> str:
+    """With unprintable characters spelt out, so that it is one line of valid text."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in name)
+
+
+class ImageSet:
+    """Files, which are read again when their turn comes, or arrays by name."""
+
+    def __init__(self, given: Any, out: Path, gray: bool, max_pixels: int) -> None:
+        self._gray, self._max_pixels = gray, max_pixels
+        self._arrays: dict[str, Any] = {}
+        if isinstance(given, Mapping):
+            self._arrays, given = {printable(str(name)).strip() or "image": item for name, item in given.items()}, []
+        items = [given] if isinstance(given, str | os.PathLike | np.ndarray) else list(given)
+        paths = [item for item in items if isinstance(item, str | os.PathLike)]
+        self._arrays |= {f"image {k}": item for k, item in enumerate(items) if not isinstance(item, str | os.PathLike)}
+        self.sources = [*self._arrays, *(find_images(paths, out) if paths or not self._arrays else ())]
+
+    def read(self, source: str) -> Array:
+        if isinstance(item := self._arrays.get(source, source), str | os.PathLike):
+            return read_image(item, gray=self._gray, max_pixels=self._max_pixels)
+        image = checked_image("the image", item)
+        return to_gray(image) if self._gray else image
+
+    def names(self, digests: dict[str, str], recorded: dict[str, str]) -> dict[str, str]:
+        """An array keeps the name that it was given. For files, see `name_images`."""
+        own = {source: source for source in digests if source in self._arrays}
+        for name in (name for name in own if recorded.get(name, digests[name]) != digests[name]):
+            raise ValueError(f"{name} conflicts with the folder's {name}, whose pixels differ: use another folder")
+        return own | name_images({path: digests[path] for path in digests if path not in own}, recorded)

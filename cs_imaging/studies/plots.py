@@ -57,7 +57,11 @@ def write_plot(stem: Path, charts: list[Chart], columns: int = 3) -> None:
         for index, chart in enumerate(charts, 1):
             handles |= _draw(figure.add_subplot(rows, columns, index), chart, styles)
         figure.legend(
-            list(handles.values()), list(handles), loc="outside lower center", ncols=legend_columns, frameon=False
+            list(handles.values()),
+            [f" {label}".replace("$", r"\$") for label in handles],  # users' names are neither hidden nor formulas
+            loc="outside lower center",
+            ncols=legend_columns,
+            frameon=False,
         )
         for kind in ("png", "pdf"):
             with writing(stem.with_suffix(f".{kind}")) as file:

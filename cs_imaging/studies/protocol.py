@@ -13,3 +13,6 @@ EXPERIMENTS = {
     "matrices": "sparse, non-zero-mean, ill-conditioned, low-rank and nearly square matrices, under each projection",
     "compressible": "generalised Pareto signals",
 }
+
+# Where sensings are compared, like is compared with like: one method, and blocks whose ratio is their true rate.
+COMPARED_METHOD, COMPARED_BLOCK = "joint", 32

@@ -3,7 +3,7 @@
 import csv
 from pathlib import Path
 
-from .folder import Row
+from .results import Row
 
 _PACKAGE = Path(__file__).parents[1]
 

@@ -15,7 +15,7 @@ from contextlib import ExitStack
 from importlib.metadata import version
 from typing import Any, Self, TypeVar
 
-from .._checks import integer, require
+from .._checks import integer, require, warn
 from .._kernels.threads import usable_cores
 
 Task = TypeVar("Task")
@@ -36,7 +36,7 @@ class Runner:
             raise ValueError("give workers or a scheduler, not both")
         cores = usable_cores()
         if workers is not None and integer("workers", workers) > cores:
-            warnings.warn(f"starting {cores} workers, not {workers}: one for each usable core", stacklevel=3)
+            warn(f"starting {cores} workers, not {workers}: one for each usable core")
         self._address, self._use_processes = scheduler, workers is not None
         self._slots = min(workers, cores) if workers else cores if single_threaded else 1
         self._threads = 1 if scheduler else cores // self._slots
@@ -58,7 +58,7 @@ class Runner:
         flying: dict[Future[Any], Task] = {}
         while True:
             for task in itertools.islice(waiting, max(0, TASKS_PER_SLOT * self._slots - len(flying))):
-                flying[self._executor.submit(function, task, self._threads)] = task
+                flying[self._submit(function, task)] = task
             if not flying:
                 return
             finished = wait(flying, timeout=1, return_when=FIRST_COMPLETED).done
@@ -67,11 +67,17 @@ class Runner:
             if self._client and time.monotonic() - self._counted > 1:
                 self._count_cluster_slots()
 
+    def _submit(self, function: Callable[[Task, int], Any], task: Task) -> Future[Any]:
+        if self._client:  # a worker may join at any time, so each task checks the one that it lands on
+            return self._executor.submit(_on_same_release, version("cs-imaging"), function, task, self._threads)
+        return self._executor.submit(function, task, self._threads)
+
     def _start(self, stack: ExitStack) -> Executor:
         if self._address is not None:
             self._client = stack.enter_context(_connect(self._address))
+            _check_dask(self._client)
             self._count_cluster_slots()
-            _check_cluster(self._client)
+            _check_workers(self._client)
             return self._client.get_executor(pure=False)
         executor: Executor
         if self._use_processes:
@@ -93,11 +99,13 @@ class Runner:
             if time.monotonic() > deadline:
                 raise ValueError(f"the Dask cluster has no workers: start some with dask worker {self._address}")
             if attempt == 10:
-                warnings.warn(f"waiting for workers to join {self._address}", stacklevel=2)
+                warn(f"waiting for workers to join {self._address}")
             time.sleep(0.2)
 
     def _result(self, future: Future[Any]) -> Any:
         lost = future.cancelled() or isinstance(future.exception(), BrokenProcessPool)
+        if self._client and (lost or future.exception()) and self._client.status == "running":
+            _check_workers(self._client)  # one of another release may not even be able to load the task
         if lost or type(future.exception()).__name__ in ("KilledWorker", "FutureCancelledError"):
             raise ValueError("the workers were lost, or ran out of memory: run the same command to resume")
         return future.result()
@@ -107,12 +115,38 @@ def _connect(address: str) -> Any:
     distributed = require("distributed", "cluster", "a Dask scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for what we then report
     try:
-        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {address}: is `dask scheduler` running there?") from error
+        with warnings.catch_warnings(action="ignore"):  # of versions, which are checked next
+            return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # a scheduler of another version can make the handshake raise anything
+        raise ValueError(
+            f"cannot reach a Dask scheduler at {address}: is `dask scheduler` running there, with the same version of "
+            f"distributed ({version('distributed')})?"
+        ) from error
 
 
-def _check_cluster(client: Any) -> None:
+def _check_dask(client: Any) -> None:
+    """Dask's own messages change between its versions, so those must agree."""
+    ours = version("distributed")
+    try:
+        found = client.get_versions()
+        theirs = {"scheduler": found["scheduler"]} | {f"worker {name}": item for name, item in found["workers"].items()}
+        others = {who: item["packages"]["distributed"] for who, item in theirs.items()}
+    except Exception as error:
+        raise ValueError(f"the Dask scheduler does not understand us: it needs distributed {ours}, as here") from error
+    for who, other in others.items():
+        if other != ours:
+            raise ValueError(
+                f"the Dask {who} has distributed {other}, and this machine {ours}: install the same version"
+            )
+
+
+def _on_same_release(release: str, function: Callable[[Task, int], Any], task: Task, threads: int) -> Any:
+    if version("cs-imaging") != release:
+        raise ValueError(f"a Dask worker needs cs-imaging {release}, but has: {version('cs-imaging')}")
+    return function(task, threads)
+
+
+def _check_workers(client: Any) -> None:
     for worker, found in client.run(version, "cs-imaging", on_error="return").items():
         if found != version("cs-imaging"):
             raise ValueError(f"the Dask worker {worker} needs cs-imaging {version('cs-imaging')}, but has: {found}")

@@ -6,7 +6,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .folder import Folder, Row
+from .folder import Folder
+from .results import Row
 from .runner import Runner
 
 
@@ -16,22 +17,26 @@ class Study:
 
     rows: list[Row]  # all of results.csv
     summary: str  # the tables, as plain text
-    failed: dict[str, str] = field(default_factory=dict)  # the images that could not be run, and why
+    failed: dict[str, str] = field(default_factory=dict)  # the images and own functions that could not be run, and why
+
+    def __repr__(self) -> str:
+        return f"<Study of {len(self.rows):,} rows, {len(self.failed)} failed: print its .summary>"
 
 
 def fill(
     folder: Folder,
     runner: Runner,
-    function: Callable[[Any, int], list[Row]],
+    function: Callable[[Any, int], Any],
     tasks: Iterable[Any],
     count: int,
     progress: bool,
+    rows_of: Callable[[Any], list[Row]] = list,
 ) -> None:
     """Run `count` tasks, and add each one's rows to the folder as soon as it is done."""
     folder.begin(runner.description)
     results = runner.results(function, tasks)
-    for _, rows in tqdm(results, total=count, disable=not progress, leave=False, unit="task", smoothing=0):
-        folder.add(rows)
+    for _, result in tqdm(results, total=count, disable=not progress, leave=False, unit="task", smoothing=0):
+        folder.add(rows_of(result))
 
 
 def listed(name: str, values: Any) -> list[Any]:

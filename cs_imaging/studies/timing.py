@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from numba.core import event
+from .._kernels.events import listening
 
 Result = TypeVar("Result")
 
@@ -23,23 +23,23 @@ def timed_warm(work: Callable[[], Result]) -> tuple[Result, float]:
 
 def _watched(work: Callable[[], Result]) -> tuple[Result, float, "_LockTimer"]:
     lock = _LockTimer()
-    with event.install_listener("numba:compiler_lock", lock):
+    with listening("numba:compiler_lock", lock.on_start, lock.on_end):
         begin = time.perf_counter()
         return work(), time.perf_counter() - begin, lock
 
 
-class _LockTimer(event.Listener):
+class _LockTimer:
     """The time during which any thread holds or awaits the compiler's lock."""
 
     def __init__(self) -> None:
         self.seconds, self._depth, self._since = 0.0, 0, time.perf_counter()
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self) -> None:
         if not self._depth:
             self._since = time.perf_counter()
         self._depth += 1
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self) -> None:
         self._depth = max(0, self._depth - 1)  # another thread may have held the lock before we listened
         if not self._depth:
             self.seconds += time.perf_counter() - self._since

@@ -22,7 +22,7 @@ def files(cli, photo):
 
 
 @pytest.mark.parametrize(
-    "command", ["run", "measure", "import", "reconstruct", "approximate", "benchmark", "experiment"]
+    "command", ["run", "measure", "patterns", "import", "reconstruct", "approximate", "benchmark", "experiment"]
 )
 def test_help(cli, command):
     assert command in cli("--help").out

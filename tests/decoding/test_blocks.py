@@ -94,7 +94,8 @@ def test_any_block_size(photo, block, ratio):
 def test_matrices_that_are_structured_redundant_or_blind_to_the_mean(photo):
     low_frequencies = cs.dct_dictionary(8, 64).T[[0, 1, 8, 9, 2, 16, 1]]
     assert cs.psnr(photo, cs.reconstruct(cs.measure(photo, matrix=low_frequencies))) > 23
-    assert abs(cs.reconstruct(cs.measure(photo, matrix=low_frequencies[1:])).mean()) < 1
+    with pytest.warns(UserWarning, match="cannot see the mean"):
+        assert abs(cs.reconstruct(cs.measure(photo, matrix=low_frequencies[1:])).mean()) < 1
 
 
 @pytest.mark.parametrize("method", METHODS)

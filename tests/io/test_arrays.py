@@ -16,7 +16,7 @@ TABLE = np.array([[1.5, -2, 3e-4], [4, 5.25, 6]])
 
 
 def parsed(text, encoding="utf-8", columns=None):
-    return parse_table(io.BytesIO(text.encode(encoding)), columns).tolist()
+    return parse_table(io.BytesIO(text.encode(encoding)), columns).values.tolist()
 
 
 @pytest.mark.parametrize(
@@ -101,8 +101,7 @@ def test_named_arrays(tmp_path, save):
     with pytest.raises(ValueError, match="no array named 'z'"):
         read_array(f"{path}:z")
     save(path, {"phi": TABLE * 1j})
-    with pytest.raises(ValueError, match="complex"):
-        read_array(path)
+    np.testing.assert_array_equal(read_array(path), TABLE * 1j)
 
 
 def test_sparse_mat(tmp_path):

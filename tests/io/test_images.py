@@ -9,7 +9,6 @@ import tifffile
 from PIL import Image, ImageOps
 
 import cs_imaging as cs
-from cs_imaging.io.image_output import write_image
 
 RNG = np.random.default_rng(0)
 RGB = RNG.integers(0, 256, (9, 13, 3), np.uint8)
@@ -98,7 +97,7 @@ def test_sixteen_bits_in_and_out(path, pixels):
         tifffile.imwrite(path, pixels, photometric="rgb" if pixels.ndim == 3 else None, **options)
         assert_reads(path, pixels)
     for suffix in (".png", ".TIF"):
-        write_image(path.with_suffix(suffix), pixels + 0.3, "uint16", 65535)
+        cs.write_image(path.with_suffix(suffix), pixels + 0.3, 65535)
         assert_reads(path.with_suffix(suffix), pixels)
 
 

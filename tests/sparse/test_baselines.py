@@ -8,6 +8,8 @@ import cs_imaging as cs
 from cs_imaging.sparse.baselines import BASELINES
 from cs_imaging.sparse.baselines.scsa import proximal
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*not sparse")
+
 
 def test_omp_is_scikit_learns():
     matrix, _ = sparse_problem(50, 120, 1, 1, signs=True)

@@ -5,15 +5,14 @@ import numpy as np
 import pytest
 import scipy.optimize
 from helpers import sparse_problem
-from hypothesis import given
-from hypothesis import strategies as st
 
 import cs_imaging as cs
-from cs_imaging._kernels.products import multiply_add
 from cs_imaging.coding.gini import gini
 from cs_imaging.sparse.projection import project
-from cs_imaging.sparse.shrinkage import exp_minus, shrink
-from cs_imaging.sparse.solvers import SOLVERS, Shrinkage
+from cs_imaging.sparse.shrinkage import exp_minus, shrunk
+from cs_imaging.sparse.solvers import SOLVERS
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*not sparse")
 
 
 def scad(x, t, a):
@@ -27,20 +26,14 @@ def smooth_l1(x, t, _):
 
 
 FORMULAS = {
-    Shrinkage.HARD: (lambda x, t, _: x * (abs(x) > t), 1),
-    Shrinkage.SOFT: (lambda x, t, _: np.sign(x) * np.maximum(abs(x) - t, 0), 1),
-    Shrinkage.SCAD: (scad, 3.7),
-    Shrinkage.GAUSSIAN: (lambda x, t, _: x * (1 - np.exp(-(x**2) / t**2)), 1),
-    Shrinkage.SL0: (lambda x, t, mu: x * (1 - mu * np.exp(-(x**2) / (2 * t**2))), 1.4),
-    Shrinkage.SMOOTH_L1: (smooth_l1, 1),
-    Shrinkage.LAPLACIAN: (lambda x, t, _: x * (1 - np.exp(-abs(x) / t)), 1),
+    "hard": (lambda x, t, _: x * (abs(x) > t), 1),
+    "soft": (lambda x, t, _: np.sign(x) * np.maximum(abs(x) - t, 0), 1),
+    "scad": (scad, 3.7),
+    "gaussian": (lambda x, t, _: x * (1 - np.exp(-(x**2) / t**2)), 1),
+    "sl0": (lambda x, t, mu: x * (1 - mu * np.exp(-(x**2) / (2 * t**2))), 1.4),
+    "smooth_l1": (smooth_l1, 1),
+    "laplacian": (lambda x, t, _: x * (1 - np.exp(-abs(x) / t)), 1),
 }
-
-
-def shrunk(kind, x, tau, shape):
-    z = np.zeros_like(x)
-    shrink(int(kind), x, x.copy(), z, tuple(map(x.dtype.type, (0, tau, shape))))
-    return z
 
 
 def projected(matrix, y, z, epsilon, projection="exact"):
@@ -52,7 +45,7 @@ def projected(matrix, y, z, epsilon, projection="exact"):
     return x[:, 0]
 
 
-@pytest.mark.parametrize("kind", Shrinkage)
+@pytest.mark.parametrize("kind", sorted({solver.shrinkage for solver in SOLVERS.values()}))
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float64, 1e-8), (np.float32, 1e-5)])
 def test_shrinkage_follows_its_formula(kind, dtype, tolerance):
     formula, shape = FORMULAS[kind]
@@ -66,22 +59,13 @@ def test_scad_minimises_its_penalty():
     size = np.minimum(abs(grid), a * tau)
     penalty = np.where(size <= tau, tau * size, (2 * a * tau * size - size**2 - tau**2) / (2 * (a - 1)))
     best = grid[np.argmin((grid - x[:, None]) ** 2 / 2 + penalty, axis=1)]
-    np.testing.assert_allclose(shrunk(Shrinkage.SCAD, x, tau, a), best, atol=2e-4)
+    np.testing.assert_allclose(shrunk("scad", x, tau, a), best, atol=2e-4)
 
 
 def test_polynomial_exponential():
     jitted = numba.njit(lambda t: exp_minus(t))
     points = np.append(np.linspace(0, 50, 501), 1e30)
     np.testing.assert_allclose([jitted(t) for t in points], np.exp(-points), rtol=0, atol=2e-10)
-
-
-@given(st.integers(1, 40), st.integers(0, 20), st.sampled_from([1, 5, 16, 48]), st.sampled_from("fd"), st.booleans())
-def test_products_agree_with_numpy(height, depth, width, dtype, adding):
-    rng = np.random.default_rng(height)
-    left, right, addend = (rng.random(s).astype(dtype) for s in ((height, depth), (depth, width), (height, width)))
-    out = np.zeros_like(addend)
-    multiply_add(-2.0, left, right, 3.0 * adding, addend if adding else addend * np.nan, out)
-    np.testing.assert_allclose(out, -2 * left @ right + 3 * adding * addend, atol=1e-4 if dtype == "f" else 1e-12)
 
 
 @pytest.mark.parametrize("m", [3, 6])

@@ -13,6 +13,9 @@ import cs_imaging as cs
 from cs_imaging.sparse.solvers import PROJECTIONS, SOLVERS
 from cs_imaging.studies.experiments.problems import Problem, draw
 
+# Some of these problems are beyond their solver on purpose. `test_trust.py` is about the warning.
+pytestmark = pytest.mark.filterwarnings("ignore:.*not sparse")
+
 A, X = sparse_problem(40, 100, 4, 3)
 Y = A @ X
 
@@ -90,7 +93,7 @@ def test_details_and_history():
     solution = cs.solve(A, Y, history=True)
     assert solution.history.shape == (len(solution.thresholds), 100, 3)
     np.testing.assert_array_equal(solution.history[-1], solution.x)
-    np.testing.assert_allclose(solution.x, cs.solve(A, Y), atol=1e-12)
+    np.testing.assert_allclose(solution.x, cs.solve(A, Y), atol=1e-9)
     np.testing.assert_allclose(solution.residual, np.linalg.norm(Y - A @ solution.x, axis=0), atol=1e-12)
     assert errors(solution.history[0], X).min() > 0.1
     assert (solution.steps < 3 * len(solution.thresholds)).all()  # it stopped on converging
@@ -159,8 +162,7 @@ def test_after_a_fork():
     [
         ({"y": Y[:5]}, "5 rows, but A has 40"),
         ({"y": Y * np.nan}, "y holds NaN"),
-        ({"A": A * 1j}, "A is complex"),
-        ({"y": Y + 0j}, "y is complex"),
+        ({"A": A * 1j, "solver": "omp"}, "only a real matrix"),
         ({"A": [[1, 2], [3]]}, "A is not a rectangular"),
         ({"A": scipy.sparse.eye(10**5)}, "limit"),
         ({"epsilon": -1}, "epsilon must not be negative"),

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from ...sparse.solvers import PROJECTIONS, SOLVERS, Shrinkage
-from ..folder import Row
+from ...sparse.solvers import PROJECTIONS, SOLVERS
+from ..results import Row
 from .problems import Problem
 from .trials import Variant
 
@@ -72,7 +72,7 @@ def _parameter_variants(solver: str) -> list[Variant]:
         raise ValueError(f"convergence follows the stages of the main loop, and {solver} has none")
     if not SOLVERS[solver].momentum:
         return [Variant(solver)]
-    shapes = SCAD_AS if SOLVERS[solver].shrinkage == Shrinkage.SCAD else ()
+    shapes = SCAD_AS if SOLVERS[solver].shrinkage == "scad" else ()
     return [Variant(solver, "momentum", w) for w in MOMENTA] + [Variant(solver, "scad_a", a) for a in shapes]
 
 

@@ -7,18 +7,20 @@ from itertools import product
 from typing import Any
 
 from ..._checks import choice, integer, number
+from ..._own_parts import OwnPart
 from ...io.files import FilePath
 from ...sparse.baselines import find_solver
-from ..folder import Folder, Row, open_folder
+from ..folder import Folder, open_folder
 from ..plots import require_plotting
 from ..protocol import MAX_TRIALS
+from ..results import Row
 from ..runner import Runner
 from ..study import Study, fill, listed
 from .designs import DESIGNS, FAMILIES
 from .problems import Problem
 from .reports import write_report
 from .transitions import Search, run_search
-from .trials import COLUMNS, KEYS, Trial, Variant, own_solver, run_trial
+from .trials import COLUMNS, KEYS, Trial, Variant, run_trial
 
 MAX_LENGTH = 16_000
 GRID_POINTS = 50
@@ -26,7 +28,7 @@ GRID_POINTS = 50
 
 def _solver(_: str, name: Any) -> str:
     if isinstance(name, str) and ":" in name:
-        own_solver(name)
+        OwnPart("solver", name)
     else:
         find_solver(name, {})
     return name
@@ -62,13 +64,32 @@ def experiment(
     progress: bool = False,
     **sizes: Any,
 ) -> Study:
-    """Run what the folder `out` still lacks of an experiment, and write its tables and plot.
+    """Repeat an experiment of the papers, and write its tables and plot. It runs only what the folder still lacks.
 
-    name: "recovery", "convergence", "phase", "matrices" or "compressible".
-    full: the paper's size, in place of one that takes about a minute.
-    sizes: solvers, trials, n, m, nonzeros, noise, deltas, signals, families and grid, where they apply. A solver may
-        be your own function f(A, y, epsilon) -> x, named as "module:function".
-    workers, scheduler: run on this many local processes, or on the Dask cluster at this address.
+    Parameters
+    ----------
+    name : {"recovery", "convergence", "phase", "matrices", "compressible"}
+    out : str or Path
+        The folder.
+    full : bool
+        The paper's size, in place of one that takes about a minute.
+    seed : int
+    workers, scheduler, plots, progress
+        As in `benchmark`.
+    **sizes
+        solvers, trials, n, m, nonzeros, noise, deltas, signals, families and grid, where they apply. A solver may be
+        your own ``f(A, y, epsilon) -> x``, named as "module:function".
+
+    Returns
+    -------
+    Study
+        As from `benchmark`.
+
+    Examples
+    --------
+    >>> study = cs.experiment("compressible", out="pareto", n=40, solvers=["sl0"], trials=1, plots=False)
+    >>> len(study.rows)
+    5
     """
     design = DESIGNS[choice("experiment", name, DESIGNS)]
     for option in sizes.keys() - design.defaults.keys():

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..folder import Folder, Row
+from ..folder import Folder
 from ..plots import Chart, Line, write_plot
 from ..published import published
+from ..results import Row
 from ..tables import Table, grouped, mean, median, write_tables
 from .designs import FAMILIES
 from .transitions import SUCCESS as PHASE_SUCCESS
@@ -15,6 +16,7 @@ from .transitions import half_success, l1_limit
 from .trials import FINAL
 
 SUCCESS = 1e-3  # the ISP and IPP papers' criterion
+NEAR_THE_ORACLE, SURELY_WRONG = 10, 0.3  # with noise: see `_noise_bound`
 ERROR = "median error (dB)"
 
 Report = tuple[list[Table], list[Chart]]
@@ -42,7 +44,18 @@ def _error(rows: list[Row]) -> float:
 
 
 def _success(rows: list[Row], bound: float = SUCCESS) -> float:
-    return 100 * sum(row["error"] < bound for row in rows) / len(rows)
+    return 100 * sum(row["error"] < max(bound, _noise_bound(row)) for row in rows) / len(rows)
+
+
+def _noise_bound(row: Row) -> float:
+    """Least squares on the true support leaves a relative error of σ/√(m − s), for normal entries in A and x."""
+    return min(NEAR_THE_ORACLE * row["noise"] / math.sqrt(max(row["m"] - row["nonzeros"], 1)), SURELY_WRONG)
+
+
+def _success_table(runs: list[Row]) -> Table:
+    bound = f"{NEAR_THE_ORACLE} times what the noise leaves on the true support" if runs[0]["noise"] else SUCCESS
+    title = f"{_setup(runs[0])}: success, an error under {bound}"
+    return _table(title, runs, "nonzeros", "non-zeros", lambda cell: f"{_success(cell):.0f}%")
 
 
 def _lines(rows: list[Row], x: str, statistic: Statistic, label: str = "label") -> list[Line]:
@@ -68,20 +81,21 @@ def _recovery(rows: list[Row]) -> Report:
     tables, charts = [], []
     for runs in grouped(rows, "n", "m", "noise").values():
         setup = _setup(runs[0])
-        title = f"{setup}: {ERROR} / success rate / median milliseconds"
-        tables.append(_table(title, runs, "nonzeros", "non-zeros", _recovery_cell))
+        tables.append(_success_table(runs))
+        for title, cell in ((ERROR, _error_cell), ("median milliseconds", _time_cell)):
+            tables.append(_table(f"{setup}: {title}", runs, "nonzeros", "non-zeros", cell))
         if len(grouped(runs, "nonzeros")) > 1 or len(runs) == len(rows):
             seconds = _lines(runs, "nonzeros", lambda cell: median(cell, "seconds"))
             charts.append(Chart(setup, "non-zeros", ERROR, _lines(runs, "nonzeros", _error)))
-            charts.append(Chart(setup, "non-zeros", "error under 0.001 (%)", _lines(runs, "nonzeros", _success)))
+            charts.append(Chart(setup, "non-zeros", "success (%)", _lines(runs, "nonzeros", _success)))
             charts.append(Chart(setup, "non-zeros", "median seconds", seconds, log_y=True))
     tables += _beside_paper(rows, "isp_table1", "error", "Mean error", lambda cell: f"{mean(cell, 'error'):.2g}")
     tables += _beside_paper(rows, "limaps_table1", "snr_db", "Mean SNR in dB", _mean_snr)
     return tables, charts or [Chart("", "non-zeros", ERROR, _lines(rows, "nonzeros", _error))]
 
 
-def _recovery_cell(cell: list[Row]) -> str:
-    return f"{_error(cell):.0f} / {_success(cell):.0f}% / {1000 * median(cell, 'seconds'):.0f}"
+def _time_cell(cell: list[Row]) -> str:
+    return f"{1000 * median(cell, 'seconds'):.0f}"
 
 
 def _mean_snr(cell: list[Row]) -> str:
@@ -102,8 +116,9 @@ def _convergence(rows: list[Row]) -> Report:
     tables, charts = [], []
     for runs in grouped(rows, "n", "m", "noise").values():
         finished = [row for row in runs if row["stage"] == FINAL]
-        title = f"{_setup(runs[0])}: final {ERROR} / success rate / mean Gini index"
-        tables.append(_table(title, finished, "nonzeros", "non-zeros", _convergence_cell))
+        tables.append(_success_table(finished))
+        for title, cell in ((f"final {ERROR}", _error_cell), ("mean Gini index", _gini_cell)):
+            tables.append(_table(f"{_setup(runs[0])}: {title}", finished, "nonzeros", "non-zeros", cell))
     staged = []
     for row in rows:
         if row["stage"] != FINAL:  # a panel for each solver and parameter, and one for the solvers that have none
@@ -119,8 +134,8 @@ def _convergence(rows: list[Row]) -> Report:
     return tables, charts
 
 
-def _convergence_cell(cell: list[Row]) -> str:
-    return f"{_error(cell):.0f} / {_success(cell):.0f}% / {mean(cell, 'gini'):.3f}"
+def _gini_cell(cell: list[Row]) -> str:
+    return f"{mean(cell, 'gini'):.3f}"
 
 
 def _transition(cell: list[Row]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit, ndtr
 
-from ..folder import Row
+from ..results import Row
 from .trials import Trial, run_trial
 
 SUCCESS = 1e-2  # the SL0 papers' criterion: a squared relative error under 1e-4

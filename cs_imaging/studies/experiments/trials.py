@@ -1,8 +1,6 @@
 """One trial: draw a problem, give it to each solver, and score the answers."""
 
 import math
-import pkgutil
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import Array
-from ..._kernels.threads import serial_blas
+from ..._kernels.blas import serial_blas
+from ..._own_parts import OwnPart, is_own
 from ...coding.gini import gini
+from ...sparse.baselines import find_solver
 from ...sparse.factorization import factorize
-from ...sparse.solve import solve
-from ..folder import Row
+from ...sparse.solve import solution_of
+from ...sparse.systems import Request
+from ..results import Row
 from ..timing import timed_warm
 from .problems import Problem, draw
 
@@ -50,15 +51,8 @@ class Trial:
         return self.problem._asdict() | names
 
 
-def own_solver(name: str) -> Callable[[Array, Array, float], Any]:
-    try:
-        return pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(f"cannot import the solver {name}: {error}. Is its folder on PYTHONPATH?") from error
-
-
 def run_trial(trial: Trial, _threads: int = 1) -> list[Row]:
-    """Times leave out the factorisation, which the solvers share."""
+    """Times leave out the factorisation, which the solvers share. Each runs its paper's own iteration, to the end."""
     rows = []
     with serial_blas():
         matrix, x, y = draw(trial.problem, trial.seed, trial.trial)
@@ -72,15 +66,16 @@ def run_trial(trial: Trial, _threads: int = 1) -> list[Row]:
             return trial.keys(variant, stage) | scores | {"seconds": seconds}
 
         for variant in trial.variants:
-            if ":" in variant.solver:
-                answer, seconds = timed_warm(partial(own_solver(variant.solver), matrix.copy(), y.copy(), epsilon))
-                if np.shape(answer) != x.shape:
-                    raise ValueError(f"{variant.solver} returned the shape {np.shape(answer)}, not {x.shape}")
-                rows.append(score(variant, FINAL, np.asarray(answer, float), seconds))
+            if is_own(variant.solver):
+                own = partial(
+                    OwnPart("solver", variant.solver), matrix, y, epsilon, shape=x.shape, real=True, finite=False
+                )
+                rows.append(score(variant, FINAL, *timed_warm(own)))
                 continue
-            options = {"solver": variant.solver, "epsilon": epsilon, "threads": 1, "history": trial.by_stage}
-            options |= {variant.option: variant.value} if variant.option else {}
-            solution, seconds = timed_warm(partial(solve, factors, y, full_output=True, **options))
+            tuning: Any = {variant.option: variant.value} if variant.option else {}
+            projection = tuning.pop("projection", "exact")
+            request = Request(find_solver(variant.solver, tuning), epsilon, projection, trial.by_stage)
+            (solution, _), seconds = timed_warm(partial(solution_of, factors, y, request, True, 1))
             if solution.history is not None:
                 last = len(solution.history)
                 rows += [score(variant, k, solution.history[min(k, last) - 1], seconds) for k in HISTORY_STAGES]

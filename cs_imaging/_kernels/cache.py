@@ -1,0 +1,83 @@
+"""Numba's disk cache, made so that it can be neither stale nor fatal.
+
+Numba's own notices edits only to the function's file, shares one index between signatures, which two processes can
+tear, and lets a damaged or unwritable file raise. Here whatever goes wrong costs a compile, and nothing more.
+"""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import", re.MULTILINE)
+_CHECKSUM_BYTES = 32
+
+
+@functools.cache
+def source_digest(source: Path) -> str:
+    """Identifies a file together with all that it imports from this package, directly or not."""
+    texts, waiting = {}, [source]
+    while waiting:
+        if (path := waiting.pop()) not in texts and path.is_file():
+            texts[path] = path.read_bytes()
+            for dots, name in _RELATIVE_IMPORT.findall(texts[path]):
+                module = path.parents[len(dots) - 1].joinpath(*name.decode().split("."))
+                waiting.append(module / "__init__.py" if module.is_dir() else module.with_suffix(".py"))
+    return hashlib.sha256(b"".join(sorted(texts.values()))).hexdigest()
+
+
+class _CheckedFile(IndexDataCacheFile):
+    """Machine code ends in a checksum, since LLVM would crash on a damaged object, or run it."""
+
+    def _dump(self, content: Any) -> bytes:
+        data = super()._dump(content)
+        return data + hashlib.sha256(data).digest()
+
+    def _load_data(self, name: str) -> Any:
+        data = Path(self._data_path(name)).read_bytes()
+        if hashlib.sha256(data[:-_CHECKSUM_BYTES]).digest() != data[-_CHECKSUM_BYTES:]:
+            raise OSError(f"{name} is damaged")
+        return super()._load_data(name)
+
+
+class SafeCache(FunctionCache):
+    """One pair of files for each signature and processor. They are overwritten when the sources change."""
+
+    def __init__(self, function: Callable[..., Any], digest: str) -> None:
+        super().__init__(function)
+        self._digest, self._label = digest, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        with suppress(Exception):
+            self._open(sig, target_context.codegen())
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            self._open(sig, data.codegen)
+            self._impl.locator.ensure_cache_path()
+            self.flush()
+            super().save_overload(sig, data)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return str(sig), codegen.magic_tuple(), self._impl.filename_base.rpartition(".")[2], numba.__version__
+
+    def _load_overload(self, sig: Any, target_context: Any) -> Any:
+        # The index is written before the code, so after a crash between the two it would vouch for old code.
+        found = self._cache_file.load(self._index_key(sig, target_context.codegen()))
+        return self._impl.rebuild(target_context, found[1]) if found and found[0] == self._digest else None
+
+    def _save_overload(self, sig: Any, data: Any) -> None:
+        if self._impl.check_cachable(data):
+            self._cache_file.save(self._index_key(sig, data.codegen), (self._digest, self._impl.reduce(data)))
+
+    def _open(self, sig: Any, codegen: Any) -> None:
+        variant = hashlib.sha256(repr(self._index_key(sig, codegen)).encode()).hexdigest()[:12]
+        self._cache_file = _CheckedFile(self.cache_path, f"{self._label}-{variant}", self._digest)

@@ -1,0 +1,121 @@
+"""`approximate`: every patch of an image as a sparse code."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import Array, number, real_array, size_text
+from .._limits import MAX_PIXELS, check_numbers
+from .._pixels import checked_image, checked_shape, depth_of, required_range
+from ..io.arrays import ArraySource, array_from
+from ..io.files import FilePath
+from ..metrics import psnr
+from ..sensing.matrices import DEFAULT_BLOCK
+from ..sparse.solvers import DEFAULT_CODING_SOLVER
+from .approximation import ImageCodes, Patches
+from .coder import Coder
+from .dictionaries import dct_dictionary
+from .gini import mean_gini
+from .storage import save_codes
+
+
+@dataclass(frozen=True, repr=False)
+class Approximation(ImageCodes):
+    """Codes, with the image that they give and its scores."""
+
+    image: Array
+    psnr: float
+    max_error: float  # of any patch
+    gini: float  # the mean over the codes that are not empty
+
+    def save(self, path: FilePath) -> None:
+        """Write an .npz that `load_codes` reads."""
+        save_codes(path, self)
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, PSNR {self.psnr:.2f} dB>"
+
+
+def approximate(
+    image: ArrayLike,
+    *,
+    epsilon: float,
+    atoms: int | None = None,
+    dictionary: ArraySource | None = None,
+    block: int | None = None,
+    stride: int | None = None,
+    solver: str = DEFAULT_CODING_SOLVER,
+    data_range: float | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    max_pixels: int = MAX_PIXELS,
+) -> Approximation:
+    """Approximate every patch of an image sparsely, within a tolerance.
+
+    Parameters
+    ----------
+    image : (H, W) or (H, W, bands) array
+        Each band is coded alone.
+    epsilon : float
+        The bound on each patch's error: a 2-norm, with pixels scaled to [0, 1].
+    atoms : int, optional
+        The size of the DCT dictionary, as in `dct_dictionary`.
+    dictionary : (block², atoms) array or file, optional
+        Your own, in its place.
+    block, stride : int, optional
+        8 or the dictionary's, and half the block, by default.
+    solver, threads, progress
+        As in `sparse_code`.
+    data_range : float, optional
+        The value of white, where the dtype does not tell it.
+    max_pixels : int
+        A larger image is refused.
+
+    Returns
+    -------
+    Approximation
+        With `image`, `codes` (a sparse array, atoms × patches), `dictionary`, `psnr`, `mean_atoms`, `max_error`,
+        `gini` and `save(path)`.
+
+    Examples
+    --------
+    >>> result = cs.approximate(cs.read_image("sample:text"), epsilon=0.2, solver="greedy")
+    >>> result.max_error <= 0.2, result.psnr > 32
+    (True, True)
+    """
+    epsilon, pixels = number("epsilon", epsilon), checked_image("image", real_array("image", image, (2, 3)))
+    checked_shape(pixels.shape, max_pixels)
+    matrix, block = _dictionary(dictionary, atoms, block)
+    coder, white = Coder(matrix, solver, {}), required_range(pixels, data_range)
+    patches = Patches(pixels, block, stride, white)
+    check_numbers("the patches", (patches.count, block, block), 4 * max_pixels)
+    codes = coder.code_all(patches, np.full(patches.count, epsilon), threads, progress)
+    fields = (
+        coder.dictionary,
+        codes,
+        pixels.shape,
+        block,
+        patches.grid.stride or block,
+        epsilon,
+        white,
+        depth_of(pixels),
+    )
+    rebuilt = ImageCodes(*fields).rebuild()
+    scores = psnr(pixels, rebuilt, data_range=white), patches.largest_error(coder.dictionary, codes), mean_gini(codes)
+    return Approximation(*fields, rebuilt, *scores)
+
+
+def _dictionary(source: ArraySource | None, atoms: int | None, block: int | None) -> tuple[Array, int]:
+    if source is None:
+        matrix = dct_dictionary(DEFAULT_BLOCK if block is None else block, atoms)
+    elif atoms is None:
+        matrix = array_from("dictionary", source)
+    else:
+        raise ValueError("give atoms or a dictionary, not both")
+    side = math.isqrt(len(matrix)) if block is None else block
+    if len(matrix) != side**2:
+        wanted = "a square number of" if block is None else side**2
+        raise ValueError(f"the dictionary is {size_text(matrix.shape)}: expected {wanted} rows, one for each pixel")
+    return matrix, side

@@ -1,0 +1,95 @@
+"""Everything in a text table that is not data: titles, headers, row numbers, and what they say of the columns."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import warn
+from .table_cells import Row, is_value
+
+_INDEX_NAME = re.compile(r"|#|index|idx|id|no\.?|nr\.?|number|unnamed: 0", re.IGNORECASE)
+SURELY_A_HEADER = 16  # columns. No row of data counts this far by chance.
+# Each way of naming a place: the word for its row, and that for its column.
+_AXIS_WORDS = (
+    ("y|ys|y(pos|coord|pix|off|min|start|loc)[a-z]*|posy", "x|xs|x(pos|coord|pix|off|min|start|loc)[a-z]*|posx"),
+    ("rows?|r|lines?|zeile|ligne", "col(umn)?s?|c|samples?|spalte|colonne"),
+    ("vert(ical)?|down", "horiz(ontal)?|across"),
+    ("top", "left"),
+)
+
+
+def split_off_labels(rows: list[Row], trim: Callable[[list[Row]], list[Row]]) -> tuple[int, list[Row]]:
+    """The line on which the data starts, and its rows, without the numbers that pandas and R put in a first column."""
+    width, header, start = len(rows[-1].cells), list[str](), 0
+    while start < len(rows) - 1 and _is_label(rows[start].cells, width):
+        header, start = header if _is_units(rows[start].cells, header) else rows[start].cells, start + 1
+    rows = rows[start:]
+    if _is_counting_header(rows):
+        header, rows = rows[0].cells, rows[1:]
+    named_index = len(header) == width and _INDEX_NAME.fullmatch(header[0])
+    unnamed_index = len(header) == width - 1 > 1 and all(header)  # as R's write.table leaves it
+    if width > 1 and (named_index or unnamed_index) and _counts([row.cells[0] for row in rows]):
+        return rows[0].line, [Row(row.line, row.cells[1:]) for row in rows]
+    return rows[0].line, rows if len(header) == width and all(header) else trim(rows)
+
+
+def without_margins(rows: list[Row]) -> list[Row]:
+    """Drop what a trailing delimiter, or a spreadsheet's margin, leaves on either side of every row."""
+    filled = [[i for i, cell in enumerate(row.cells) if cell] or [0] for row in rows]
+    first, end = min(indices[0] for indices in filled), max(indices[-1] for indices in filled) + 1
+    return [Row(row.line, row.cells[first:end]) for row in rows]
+
+
+def column_comes_first(labels: list[str]) -> bool:
+    """Whether the nearest of these lines that names the axes, as "x,y" or "# col (px); row (px)" do, starts with x."""
+    for line in reversed(labels):
+        text = re.sub(
+            r"\d+ ?(rows|columns|lines|samples)|columns? ?:|(top|upper)[-_ ]?left(?=.*\b[xy]\b)", "", line, flags=re.I
+        )
+        words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text)]
+        places = [
+            [[i for i, word in enumerate(words) if re.fullmatch(name, word)] for name in pair] for pair in _AXIS_WORDS
+        ]
+        verdicts = [columns[-1] < rows[-1] for rows, columns in places if rows and columns]
+        if len(set(verdicts[:2])) > 1 and all(map(all, places[:2])):
+            raise ValueError(f"the header {line[:60]!r} names the axes both ways: head the columns row,column")
+        if verdicts:
+            return verdicts[0]
+    return False
+
+
+def _is_label(cells: list[str], width: int) -> bool:
+    """A row with a typo in it is no label: skipping it would lose data."""
+    filled = [cell for cell in cells if cell]
+    numbers = list(map(is_value, filled))
+    if not filled or numbers[0]:
+        return False
+    return len(filled) != width or 2 * sum(numbers) < width or (width > 3 and _counts(cells[1:]))
+
+
+def _is_units(cells: list[str], header: list[str]) -> bool:
+    """A second row of labels, under a header of its own width."""
+    return len(cells) == len(header) > 1 and all(header[1:])
+
+
+def _counts(cells: list[str]) -> bool:
+    return bool(cells) and any(cells == [str(base + i) for i in range(len(cells))] for base in (0, 1))
+
+
+def _is_counting_header(rows: list[Row]) -> bool:
+    """Whether the first row is pandas' default header, 0, 1, 2 and so on."""
+    first, body = rows[0].cells, [row.cells for row in rows[1:50]]
+    if len(first) > 1 and not first[0]:
+        return _counts(first[1:]) and len(first) + len(body) > 3 and _counts([row.cells[0] for row in rows[1:]])
+    if len(first) < 3 or not body or not _counts(first) or (first[0] == "1" and len(first) < SURELY_A_HEADER):
+        return False
+    if not all(re.fullmatch(r"[+-]?\d{1,15}", cell) for cells in body for cell in cells):
+        return True  # whole numbers over others
+    steps = np.diff([int(cell) for cell in body[0]])
+    if len(set(steps)) == 1 and steps.any():
+        return False  # the next row counts too, so this is a ramp
+    if len(first) >= SURELY_A_HEADER or max(int(cell) for cells in body for cell in cells) < 2:
+        return True
+    warn(f"line {rows[0].line} counts 0, 1, 2 like a header, and is read as data: if it is a header, remove it")
+    return False

@@ -1,0 +1,159 @@
+"""The kernel of `groups`: the Wiener filter of LANES groups at once, one in each lane.
+
+So every step is a plain scalar algorithm, on registers: a covariance, its Cholesky factor, and two substitutions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from .._kernels.jit import inner, jit
+from .._kernels.lanes import (
+    GANG,
+    LANES,
+    Registers,
+    add_listed,
+    larger,
+    load,
+    load_apart,
+    load_listed,
+    loader,
+    root,
+    spread,
+    spreader,
+    store,
+    store_apart,
+    transpose,
+)
+from .._kernels.products import aligned_zeros
+
+LARGEST_PATCH, MOST_MEMBERS = 8, 96
+TAPER_PITCH = 16
+ROW = (
+    LARGEST_PATCH**2 + LANES + 1
+) * LANES  # numbers in a row of the scratch: odd in registers, to spread in the cache
+RIDGE = 4e-5  # of the diagonal. It keeps float32 from losing positive definiteness.
+
+spread_gang, load_square, spread_square = spreader(GANG), loader(LANES), spreader(LANES)
+
+
+class Scratch(NamedTuple):
+    patches: Array  # (member, pixel, lane)
+    factor: Array  # (pixel, pixel, lane), upper triangle: the covariance, and then its Cholesky factor U
+    guide: Array  # the covariance of the first channel
+    pivots: Array  # 1 over the diagonal of U
+    mean: Array
+
+
+def new_scratch() -> Scratch:
+    square = (LARGEST_PATCH**2, ROW)
+    return Scratch(
+        *(aligned_zeros(shape, np.float32) for shape in ((MOST_MEMBERS, ROW), square, square, (ROW,), (ROW,)))
+    )
+
+
+@inner
+def _dots(
+    total: Registers, count: int, a: Array, a_at: int, a_step: int, b: Array, b_at: int, b_step: int, across: int
+) -> Registers:
+    """total − Σ a[k]·b[k], where each b[k] is a gang of registers that lie `across` apart."""
+    for k in range(count):
+        total = total - load(a, a_at + k * a_step) * load_apart(b, b_at + k * b_step, across)
+    return total
+
+
+@jit
+def filter_groups(
+    image: Array,
+    members: Array,
+    taper: Array,
+    taus: Array,
+    coupling: float,
+    counting: bool,
+    scratch: Scratch,
+    sums: Array,
+    counts: Array,
+    energies: Array,
+) -> None:
+    """Add to `sums` what the filter takes off each patch p: taper∘(I + C/τ²)⁻¹(p − μ).
+
+    Later channels add `coupling` times the first one's covariance to their own. If `counting`, the tapers themselves
+    are added to `counts`. `energies` gathers, for the first channel, the variation between the
+    members of a group and that within its mean patch.
+    """
+    patches, factor, guide, pivots, mean = scratch
+    size, area, count = len(taper), len(taper) ** 2, members.shape[1]
+    pitch, plane, one = image.shape[2], image.shape[1] * image.shape[2], np.int64(LANES)
+    row = np.int64(ROW)
+    for batch in range(len(members)):
+        first = batch * count * LANES
+        for channel in range(len(taus)):
+            for k in range(count):
+                for r in range(size):
+                    for c in range(0, size, LANES):  # each store spills past its row, and the next covers the spill
+                        rows = load_listed(image, channel * plane + r * pitch + c, members, first + k * LANES)
+                        store(patches, k * ROW + (r * size + c) * LANES, transpose(rows))
+            for i in range(0, area * LANES, GANG * LANES):
+                average = spread_gang(0)
+                for k in range(count):
+                    average = average + load_apart(patches, k * ROW + i, LANES) * (1 / count)
+                store(mean, i, average)
+                for k in range(count):
+                    store(patches, k * ROW + i, load_apart(patches, k * ROW + i, LANES) - average)
+
+            tau = taus[channel]
+            for end in range((area - 1) % GANG + 1, area + 1, GANG):  # strips of columns, of which the first is short
+                j = (end - GANG) * LANES if end > GANG else 0
+                for i in range(end):
+                    entries = _dots(spread_gang(0), count, patches, i * LANES, row, patches, j, row, one) * (-1 / count)
+                    if channel:
+                        entries = entries + coupling * load_apart(guide, i * ROW + j, LANES)
+                    elif len(taus) > 1:
+                        store(guide, i * ROW + j, entries)
+                    store(factor, i * ROW + j, entries * (1 / (tau * tau)))
+                    least = RIDGE * load(factor, i * ROW + i * LANES) + 1
+                    if i >= end - GANG and not channel:
+                        gap = load(mean, i * LANES) - load(mean, 0)
+                        store(energies, 0, load(energies, 0) + load(factor, i * ROW + i * LANES) * (tau * tau))
+                        store(energies, LANES, load(energies, LANES) + gap * gap)
+                    entries = load_apart(factor, i * ROW + j, LANES)
+                    entries = _dots(entries, i, factor, i * LANES, row, factor, j, row, one)
+                    if i >= end - GANG:
+                        store(factor, i * ROW + j, entries)
+                        store(pivots, i * LANES, 1 / root(larger(load(factor, i * ROW + i * LANES), 0) + least))
+                    store(factor, i * ROW + j, entries * load(pivots, i * LANES))
+            if not channel:
+                total = spread(0)
+                for i in range(area):
+                    total = total + (load(mean, i * LANES) - load(mean, 0))
+                store(energies, LANES, load(energies, LANES) - total * total * (1 / area))
+
+            for k in range(0, count * ROW, GANG * ROW):
+                for i in range(area):
+                    at = k + i * LANES
+                    rest = _dots(load_apart(patches, at, ROW), i, factor, i * LANES, row, patches, k, one, row)
+                    store_apart(patches, at, ROW, rest * load(pivots, i * LANES))
+                for i in range(area - 1, -1, -1):
+                    at, last = k + i * LANES, (area - 1) * LANES
+                    rest = _dots(
+                        load_apart(patches, at, ROW),
+                        area - 1 - i,
+                        factor,
+                        i * ROW + last,
+                        -one,
+                        patches,
+                        k + last,
+                        -one,
+                        row,
+                    )
+                    store_apart(patches, at, ROW, rest * load(pivots, i * LANES))
+
+            for k in range(count):
+                for r in range(size):
+                    for c in range(0, size, LANES):
+                        at, weight = r * pitch + c, load(taper, r * TAPER_PITCH + c)
+                        rows = transpose(load_square(patches, k * ROW + (r * size + c) * LANES))
+                        add_listed(sums, channel * plane + at, members, first + k * LANES, rows * weight)
+                        if counting and not channel:
+                            add_listed(counts, at, members, first + k * LANES, spread_square(0) + weight)

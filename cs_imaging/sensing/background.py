@@ -1,0 +1,17 @@
+"""Stray light that adds to every reading, and may change slowly in their order."""
+
+import numpy as np
+
+from .._checks import Array, choice
+from ..sparse.dct import dct_rows
+
+BACKGROUNDS = {"constant": 1, "drift": 12}  # the number of slow cosines that stand for it
+READINGS_PER_COSINE = 16  # each costs a reading, so short series get fewer
+
+
+def background_basis(background: str | None, count: int) -> Array | None:
+    """Orthonormal columns, (count, cosines)."""
+    if background is None:
+        return None
+    cosines = min(BACKGROUNDS[choice("background", background, BACKGROUNDS)], max(1, count // READINGS_PER_COSINE))
+    return np.ascontiguousarray(dct_rows(cosines, count).T)

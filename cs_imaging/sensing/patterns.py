@@ -1,0 +1,164 @@
+"""Sensing by the user's own patterns over the whole image."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from .._checks import Array, choice, double, numeric_array, peak, size_text
+from .._kernels.threads import Workers, slices
+from .._limits import MAX_PIXELS, check_entries
+from .._pixels import checked_shape
+from ..io.numpy_files import Archive
+from .background import background_basis
+from .factored import FactoredProjection
+from .matrices import ORDERS
+from .measurements import Measurements
+from .operator import iterative_projection
+from .protocol import HeldOut, Projection, Readings, Sensing, held_rows
+from .sampled import checked_readings
+
+MOST_FACTORED = 8192  # patterns. Their Gram matrix takes 0.5 GB, and a minute or two to factor.
+LARGEST_DENSIFIED = 2**25  # entries of a sparse matrix that is still factored
+ENTRIES_PER_PART = 2**20
+FEWEST_READINGS = 128  # to estimate the noise from
+
+
+class Patterns(Sensing):
+    """Your own patterns, each over the whole image: 0/1, signed or any other numbers.
+
+    Parameters
+    ----------
+    shape : (H, W) or (H, W, bands)
+        Every band is measured with the same patterns.
+    matrix : (m, H·W) or (m, H, W) array, or a SciPy sparse matrix
+        A dense one may have 500 million entries.
+    order : {"row", "column"}
+        The order in which a flat pattern takes the pixels. MATLAB's ``image(:)`` is "column".
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> shown = np.random.default_rng(0).integers(0, 2, (100, 16, 16))
+    >>> cs.Patterns((16, 16), shown).measurements(shown.sum(axis=(1, 2)))
+    <Measurements of a 16×16 image: 100 patterns, 0.391 per pixel>
+    """
+
+    name = "patterns"
+
+    def __init__(
+        self, shape: tuple[int, ...], matrix: Any, *, order: str = "row", max_pixels: int = MAX_PIXELS
+    ) -> None:
+        self.shape = checked_shape(shape, max_pixels)
+        frame, area = self.shape[:2], math.prod(self.shape[:2])
+        if scipy.sparse.issparse(matrix):
+            rows = scipy.sparse.csr_array(matrix, copy=True)
+            numeric_array("matrix", rows.data)
+        else:
+            check_entries("the matrix of patterns", getattr(matrix, "shape", ()), ": use a sparse one, or cs.Operator")
+            rows = numeric_array("matrix", matrix, (2, 3)).copy()
+        if rows.shape[1:] not in (frame, (area,)) or not rows.shape[0]:
+            hint = ": is it transposed?" if rows.shape[:-1] in (frame, (area,)) else ""
+            raise ValueError(
+                f"the matrix is {size_text(rows.shape)}, but patterns for a {size_text(frame)} image must be m×{area} "
+                f"or m×{size_text(frame)}{hint}"
+            )
+        if choice("order", order, ORDERS) == "column" and rows.ndim == 2:
+            rows = rows[:, np.arange(area).reshape(frame[::-1]).T.ravel()]
+        self.matrix = rows.reshape(-1, area)
+        self._count = self.matrix.shape[0]
+        self._parts = slices(self._count, max(1, ENTRIES_PER_PART // area))
+        self.gain = self._typical_norm()
+
+    def patterns(self, start: int = 0, stop: int | None = None) -> Array:
+        """The rows that `forward` applies, or those from `start` to `stop`, as (count, H, W)."""
+        rows = self.matrix[start:stop]
+        check_entries("the array of patterns", rows.shape, ": ask for some, as patterns(start, stop)")
+        return numeric_array("matrix", rows).reshape(-1, *self.shape[:2]).copy()
+
+    def forward(self, image: ArrayLike) -> Array:
+        """The readings, as (m,) or (m, bands)."""
+        pixels = double(self.checked(image))
+        flat = pixels.reshape(-1, *pixels.shape[2:])
+        return np.concatenate([rows @ flat for _, rows in self._pieces()])
+
+    def adjoint(self, readings: ArrayLike) -> Array:
+        given = self.stored(readings)
+        return np.conj(sum(rows.T @ given.values[part].conj() for part, rows in self._pieces())).reshape(given.shape)
+
+    def measurements(
+        self,
+        readings: ArrayLike,
+        *,
+        noise: float | None = None,
+        data_range: float | None = None,
+        background: str | None = None,
+    ) -> Measurements:
+        """Your readings, ready for `reconstruct`. `background` is None, "constant" or "drift": stray light in each."""
+        given = self.stored(readings)
+        given.background = background_basis(background, self._count)
+        return Measurements.of(given, noise, data_range)
+
+    def stored(self, values: ArrayLike) -> Readings:
+        return checked_readings(self, values, self._count, f"there are {self._count:,} patterns")
+
+    def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
+        too_large = scipy.sparse.issparse(self.matrix) and math.prod(self.matrix.shape) > LARGEST_DENSIFIED
+        if too_large or self._count > MOST_FACTORED or self.matrix.dtype.kind == "c":
+            return iterative_projection(readings, unit)
+        return FactoredProjection(numeric_array("matrix", self.matrix), self.gain, readings, unit, workers)
+
+    def entries(self) -> dict[str, Any]:
+        if scipy.sparse.issparse(self.matrix):
+            return {name: getattr(self.matrix, name) for name in ("data", "indices", "indptr")}
+        return {"matrix": self.matrix}
+
+    @classmethod
+    def from_file(cls, shape: tuple[int, ...], archive: Archive, max_pixels: int) -> Self:
+        if "matrix" in archive.names:
+            return cls(shape, archive.array("matrix"), max_pixels=max_pixels)
+        parts = tuple(archive.array(name) for name in ("data", "indices", "indptr"))
+        matrix = scipy.sparse.csr_array(parts, shape=(len(parts[2]) - 1, math.prod(shape[:2])))
+        matrix.check_format()
+        return cls(shape, matrix, max_pixels=max_pixels)
+
+    def hold_out(self, readings: Readings) -> HeldOut | None:
+        if self._count < FEWEST_READINGS:
+            return None
+        held, background = held_rows(self._count), readings.background
+        rest = Patterns(self.shape, self.matrix[np.flatnonzero(~held)]).stored(readings.values[~held])
+        rest.is_complex = readings.is_complex
+        rest.background = None if background is None else np.linalg.qr(background[~held])[0]
+
+        def misses(image: Array) -> Array:
+            gaps = self.forward(image) - readings.values
+            if background is not None:
+                gaps -= background @ np.linalg.lstsq(background[~held], gaps[~held])[0]
+            return gaps[held]
+
+        return HeldOut(rest, misses)
+
+    def picture(self) -> tuple[str, Array]:
+        first = self.patterns(0, 1)[0].real.astype(float)
+        return "the first pattern", (first - first.min()) / (np.ptp(first) or 1)
+
+    def summary(self) -> str:
+        return f"{self._count:,} patterns"
+
+    def _pieces(self) -> Any:
+        """Rows a few at a time, since a product would otherwise copy a matrix of bytes into floats."""
+        if scipy.sparse.issparse(self.matrix):
+            return [(slice(None), self.matrix)]
+        return ((part, double(self.matrix[part])) for part in self._parts)
+
+    def _typical_norm(self) -> float:
+        """Of a row without its mean, since that is what sees detail."""
+        size = peak(self.matrix.data if scipy.sparse.issparse(self.matrix) else self.matrix)
+        if not size:
+            raise ValueError("the matrix is all zeros, so it measures nothing")
+        area, scaled = self.matrix.shape[1], (rows / size for _, rows in self._pieces())
+        squares, means = sum(np.array([(abs(r) ** 2).sum(), (abs(r.sum(axis=1)) ** 2).sum() / area]) for r in scaled)  # type: ignore[misc]
+        return size * math.sqrt(max(squares - means, 1e-6 * squares) / self._count)

@@ -1,0 +1,113 @@
+"""Choosing what to sample. Each rule gives every place a key, and the places with the smallest keys are taken."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array, Seed, choice, generator, number
+from .matrices import DEFAULT_RATIO
+
+READOUTS = ("signed", "pairs", "binary")  # what a mirror device can show for a Hadamard pattern
+
+
+@dataclass(frozen=True)
+class Density:
+    """The key is frequency · (floor + U), with U uniform: every low frequency is taken, and then ever fewer."""
+
+    floor: float
+    off_axis: float  # how much higher a diagonal frequency counts, since most edges are level or upright
+
+    def __call__(self, draw: "Draw") -> Array:
+        u, v = draw.down[:, None] + 1, draw.across + 1
+        return np.sqrt(u * u + v * v + 2 * self.off_axis * u * v) * (self.floor + draw.uniform)
+
+
+# Fitted for `nonlocal` at ratio 0.1, on the images that `scripts/fit_schedules.py` names.
+DENSITIES = {"hadamard": Density(0.28, 0.3), "fourier": Density(0.28, 0.2)}
+LINE_POWER = 2.0
+
+
+class Draw(NamedTuple):
+    """What a rule may use. The frequencies of the rows and of the columns are in cycles over √(H·W) pixels."""
+
+    down: Array
+    across: Array
+    uniform: Array  # (H, W)
+    ratio: float
+
+
+def _rows(keys: Array, draw: Draw) -> Array:
+    chosen = np.zeros(draw.uniform.shape, bool)
+    chosen[np.argsort(keys, kind="stable")[: max(1, round(draw.ratio * len(keys)))]] = True
+    return chosen
+
+
+def _frequency_lines(draw: Draw) -> Array:
+    return _rows(draw.down**LINE_POWER * draw.uniform[:, 0], draw)
+
+
+def _spokes(draw: Draw) -> Array:
+    """Evenly spaced lines through the middle, as few as cover the ratio."""
+    height, width = draw.uniform.shape
+    down, across = np.fft.fftfreq(height)[:, None], np.fft.fftfreq(width)
+    angle, radius = np.arctan2(down, across) / math.pi, np.hypot(down, across)
+    count = max(1, round(draw.ratio * math.sqrt(height * width) * math.pi / 3.5))  # a spoke is 1.12 sides long
+    return radius * np.abs((angle * count + draw.uniform[0, 0]) % 1 - 0.5)
+
+
+# A rule returns keys, or a mask where it takes whole lines. The first of each sensing is its default.
+SELECTIONS: dict[str, dict[str, Callable[[Draw], Array]]] = {
+    "hadamard": {
+        "variable-density": lambda draw: DENSITIES["hadamard"](draw),
+        "low": lambda draw: np.hypot(draw.down[:, None], draw.across),
+        "random": lambda draw: draw.uniform.copy(),
+    },
+    "fourier": {
+        "variable-density": lambda draw: DENSITIES["fourier"](draw),
+        "lines": _frequency_lines,
+        "radial": _spokes,
+    },
+    "pixels": {"random": lambda draw: draw.uniform.copy(), "lines": lambda draw: _rows(draw.uniform[:, 0], draw)},
+}
+SIMULATED = ("blocks", *SELECTIONS)  # the sensings that can be made from a name and a ratio
+
+
+def select(
+    sensing: str,
+    selection: str | None,
+    ratio: float | None,
+    seed: Seed,
+    shape: tuple[int, ...],
+    frequencies: tuple[Array, Array],
+    mirrored: bool = False,
+) -> Array:
+    """A mask of this shape. Frequency (0, 0), the mean, is always in it; `mirrored` pairs each with its negative."""
+    rules = SELECTIONS[sensing]
+    rule = rules[next(iter(rules)) if selection is None else choice(f"{sensing} selection", selection, rules)]
+    ratio = DEFAULT_RATIO if ratio is None else number("ratio", ratio, 0, 1, ends="(]")
+    frame, bands = shape[:2], math.prod(shape[2:])
+    uniform = generator(seed).random(frame)
+    if mirrored:
+        uniform = uniform.flat[np.minimum(np.arange(uniform.size), mirrors(frame))].reshape(frame)
+    down, across = (f * math.sqrt(uniform.size) / side for f, side in zip(frequencies, frame, strict=True))
+    mask, count = np.zeros((bands, uniform.size), bool), max(1, round(ratio * uniform.size))
+    for band, chosen in enumerate(mask):
+        # Bands take turns at the random part, so that together they see as many places as they can.
+        keys = rule(Draw(down, across, (uniform + band / bands) % 1, ratio))
+        if keys.dtype == bool:
+            chosen[:] = keys.ravel()
+        else:
+            keys[np.ix_(down == 0, across == 0)] = -1
+            bound = np.partition(keys.ravel(), count - 1)[count - 1]
+            chosen[:] = keys.ravel() < bound
+            chosen[np.flatnonzero(keys == bound)[: count - chosen.sum()]] = True
+    return mask.T.reshape(shape)
+
+
+def mirrors(frame: tuple[int, ...]) -> Array:
+    """For each place in a flattened, uncentred spectrum, that of the negated frequency."""
+    down, across = (-np.arange(side) % side for side in frame)
+    return np.add.outer(down * frame[1], across).ravel()

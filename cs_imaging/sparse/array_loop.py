@@ -1,0 +1,121 @@
+"""The solvers' loop on NumPy arrays, for what the kernel cannot take: complex data, operators, a user's shrinkage."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._checks import Array, double
+from .._own_parts import OwnPart
+from .factorization import Factorization
+from .projection import Rule, spare_noise
+from .shrinkage import shrunk
+from .solvers import Plan
+
+Shrink = Callable[[Array, float, float], Array]  # (x, τ, shape)
+
+LOOSE, TIGHT = (
+    1e-3,
+    1e-14,
+)  # how far a projection by conjugate gradients cuts the residual: in the loop, and at its ends
+MOST_GRADIENT_STEPS = 500
+
+
+class Constraint(Protocol):
+    """Gives a point near z with ‖y − Ax‖ ≤ radius. It may be rough unless asked to be `tight`."""
+
+    def __call__(self, z: Array, y: Array, radius: float, tight: bool) -> Array: ...
+
+
+def matrix_constraint(factors: Factorization, projection: str) -> Constraint:
+    left, singular, right = factors.svd
+    to_rows, rows, singular = (left / singular).conj().T, right[: len(singular)], singular.copy()
+
+    def project(z: Array, y: Array, radius: float, tight: bool) -> Array:
+        gap = to_rows @ y - rows @ z
+        if radius:  # the share of each gap that may stay depends only on the magnitudes
+            sizes = np.abs(gap)[:, None]
+            spare_noise(int(Rule[projection.upper()]), singular, np.array([radius]), sizes, np.zeros((3, len(gap))))
+            gap = np.sign(gap) * sizes[:, 0]
+        return z + (gap.conj() @ rows).conj()
+
+    return project
+
+
+class OperatorConstraint:
+    """Conjugate gradients on the residual, stopped at the bound. For a tight frame, one step is exact."""
+
+    def __init__(self, operator: Any) -> None:
+        self._matvec, self._rmatvec = OwnPart("operator's", operator.matvec), OwnPart("operator's", operator.rmatvec)
+        rng = np.random.default_rng(0)
+        x = rng.standard_normal(operator.shape[1])
+        y = self.forward(x)
+        back = self._adjoint(y)
+        if abs(np.vdot(y, y) - np.vdot(back, x)) > 1e-3 * np.vdot(y, y).real:
+            raise ValueError("the adjoint of A is wrong: rmatvec must be the conjugate transpose of matvec")
+
+    def forward(self, x: Array) -> Array:
+        return double(self._matvec(x)).ravel()
+
+    def _adjoint(self, y: Array) -> Array:
+        return double(self._rmatvec(y)).ravel()
+
+    def __call__(self, z: Array, y: Array, radius: float, tight: bool) -> Array:
+        residual = y - self.forward(z)
+        enough = max(radius * (1 + 1e-9), TIGHT * np.linalg.norm(y), (not tight) * LOOSE * np.linalg.norm(residual))
+        direction, before, first = 0 * z, math.inf, 0.0
+        for _ in range(MOST_GRADIENT_STEPS):
+            if (size := _energy(residual)) <= enough**2:
+                break
+            gradient = self._adjoint(residual)
+            first = first or _energy(gradient)
+            if (energy := _energy(gradient)) <= TIGHT**2 * first:
+                break  # the rest of y lies outside the range of A
+            direction, before = gradient + energy / before * direction, energy
+            change = self.forward(direction)
+            length = energy / _energy(change)
+            if (overshoot := radius**2 - (size - length * energy)) > 0:
+                length -= math.sqrt(overshoot / _energy(change))
+            z, residual = z + length * direction, residual - length * change
+        return z
+
+
+def built_in(name: str) -> Shrink:
+    """A complex number keeps its phase, and its magnitude shrinks."""
+    return lambda x, tau, shape: np.sign(x) * shrunk(name, np.abs(x), tau, shape)
+
+
+def own(shrinkage: OwnPart) -> Shrink:
+    return lambda x, tau, _: shrinkage(x, tau, shape=x.shape, real=x.dtype.kind != "c")
+
+
+def run(project: Constraint, shrink: Shrink, plan: Plan, y: Array, radius: float, x: Array, trail: Array | None) -> int:
+    """Solve for one signal into `x`, which starts as zeros, and return the steps taken. Mirrors `kernel.iterate`."""
+    if (size := float(np.linalg.norm(y))) <= radius:
+        return 0
+    now = project(x, y / size, 0.0, True)
+    if not (scale := size * float(np.abs(now).max())):
+        return 0
+    y, radius, now, steps = y / scale, radius / scale, now * (size / scale), 0
+    previous = z = now
+    for stage, (tau, count, shape) in enumerate(zip(plan.thresholds.tolist(), plan.steps, plan.shapes, strict=True)):
+        for _ in range(count):
+            ahead = now + plan.momentum * (now - previous)
+            z = shrink(ahead if plan.mu_z == 1 else z + plan.mu_z * (ahead - z), plan.mu_z * tau, shape)
+            now, previous = project(z if plan.mu_x == 1 else now + plan.mu_x * (z - now), y, radius, False), now
+            moved, steps = math.sqrt(_energy(now - previous)), steps + 1
+            converged = moved < plan.tolerance and _energy(now - z) < plan.tolerance**2
+            if converged or moved < plan.inner_tolerance * tau:
+                previous = z = now
+                break
+        if trail is not None:
+            trail[stage:] = now * scale
+        if converged:
+            break
+    x[:] = project(now, y, radius, True) * scale
+    return steps
+
+
+def _energy(vector: Array) -> float:
+    return float(np.vdot(vector, vector).real)

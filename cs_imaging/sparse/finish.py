@@ -1,0 +1,109 @@
+"""The least-squares finish: without noise, a linear solve on the right support gives what the loop creeps toward.
+
+If fewer columns than there are equations fit y to rounding error, that is no accident, and the answer is exact.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .._checks import Array
+from .._kernels.threads import Workers, slices
+from .factorization import Factorization, column_norms
+from .shrinkage import sweep
+
+TILE = 64
+FEWEST_ROWS = 16
+INDEPENDENT = 1e-5  # the least ratio of Cholesky pivots of a support
+
+
+class Attempt(NamedTuple):
+    """A short run of `ipp-scad` to rank the columns, and then some fits. Fitted on 400×1000 Gaussian problems."""
+
+    steps: int
+    start: float
+    final: float
+    momentum: float
+    scad_a: float
+    size: float  # of the support, as a share of the rows
+    fits: int
+
+
+ATTEMPTS = (Attempt(20, 0.3, 0.01, 0.7, 5.0, 0.35, 4), Attempt(80, 0.3, 0.003, 0.9, 10.0, 0.6, 4))
+REPLACED = 0.15  # the share of a support that a failed fit exchanges
+
+
+def finish_early(factors: Factorization, y: Array, rounding: float, workers: Workers) -> tuple[Array, Array]:
+    """x, and the steps that it took: 0 for the signals that no attempt solved."""
+    (m, n), count = factors.matrix.shape, y.shape[1]
+    x, steps = np.zeros((n, count)), np.zeros(count, np.int64)
+    if not FEWEST_ROWS <= m < n or (whitened := factors.whitened) is None:
+        return x, steps
+    norms = column_norms(y)
+
+    def solve_tile(part: slice) -> None:
+        taken = 0
+        for attempt in ATTEMPTS:
+            signals = part.start + np.flatnonzero((steps[part] == 0) & (norms[part] > 0))
+            units, taken = y[:, signals] / norms[signals], taken + attempt.steps
+            for j, unit, scores in zip(signals, units.T, _ranking(*whitened, units, attempt), strict=True):
+                if (
+                    exact := exact_fit(factors.matrix, unit, scores, round(attempt.size * m), attempt.fits, rounding)
+                ) is not None:
+                    x[:, j], steps[j] = exact * norms[j], taken
+
+    workers.each(solve_tile, slices(count, TILE))
+    return x, steps
+
+
+def finish_late(matrix: Array, y: Array, x: Array, rounding: float) -> None:
+    """Give exact zeros, in place, to those of the loop's answers that are sparse."""
+    for signal, answer, norm in zip(y.T, x.T, column_norms(y), strict=True):
+        size = int(np.sum(np.abs(answer) > np.sqrt(rounding) * np.abs(answer).max()))
+        if 0 < size < min(matrix.shape):
+            exact = exact_fit(matrix, signal / norm, np.abs(answer), min(size + 8, min(matrix.shape) - 1), 1, rounding)
+            answer[:] = answer if exact is None else exact * norm
+
+
+def exact_fit(matrix: Array, y: Array, scores: Array, size: int, fits: int, rounding: float) -> Array | None:
+    """An x on `size` columns, at first the best scoring, that fits this y of norm 1 to `rounding`. Or None."""
+    support, replaced = np.argpartition(-scores, size - 1)[:size], max(1, round(REPLACED * size))
+    for _ in range(fits):
+        columns = matrix.take(support, axis=1)
+        gain = np.abs(columns[0]).max() or 1.0
+        columns /= gain
+        try:
+            lower = np.linalg.cholesky(columns.T @ columns)
+        except np.linalg.LinAlgError:
+            return None
+        if not lower.diagonal().min() > INDEPENDENT * lower.diagonal().max():
+            return None
+        weights = scipy.linalg.lapack.dpotrs(lower.T, y @ columns)[0]
+        residual = y - columns @ weights
+        if np.linalg.norm(residual) < np.sqrt(rounding):
+            weights += scipy.linalg.lapack.dpotrs(lower.T, residual @ columns)[0]
+            weights[np.abs(weights) * np.linalg.norm(lower, axis=1) < rounding] = 0
+            if np.linalg.norm(y - columns @ weights) < 4 * rounding:
+                x = np.zeros(matrix.shape[1])
+                x[support] = weights / gain
+                return x
+        wanted = np.abs(residual @ matrix)
+        wanted[support] = -1
+        support[np.argsort(np.abs(weights))[:replaced]] = np.argpartition(-wanted, replaced - 1)[:replaced]
+    return None
+
+
+def _ranking(rows: Array, whitening: Array, y: Array, attempt: Attempt) -> Array:
+    """|x| after the attempt's steps, with a signal in each row."""
+    if not y.size:
+        return y.T
+    target = y.T.astype(np.float32) @ whitening.T
+    x = target @ rows
+    scale = np.abs(x).max(axis=1, keepdims=True)
+    x, target = x / scale, target / scale
+    previous, z = x.copy(), np.empty_like(x)
+    for tau in np.geomspace(attempt.start, attempt.final, attempt.steps).tolist():
+        sweep("scad")(x.ravel(), previous.ravel(), z.ravel(), attempt.momentum, tau, attempt.scad_a)
+        x = z + (target - z @ rows.T) @ rows
+    return np.abs(x)

@@ -1,0 +1,40 @@
+"""What `solve` returns in full, and whether it can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array, size_text
+
+NOISE_DEVIATIONS = 3.0  # a coefficient within this many of the noise's is not in the support
+NOTABLE = 3e-3  # of the largest coefficient. Smaller ones do not make an answer dense.
+DENSE = 0.85  # of the equations. Any y can be fitted with that many non-zeros, or a few more.
+
+
+@dataclass(frozen=True)
+class Solution:
+    """What `solve` returns with `full_output=True`. For a batch, all but `thresholds` have a last axis of signals."""
+
+    x: Array
+    residual: Array  # ‖y − Ax‖₂
+    steps: Array  # steps taken
+    thresholds: Array | None  # with `history=True`: the threshold of each stage, as a fraction of max|A⁺y|
+    history: Array | None  # with `history=True`: x after each stage, along the first axis
+    support: Array  # like x: true where a coefficient stands above rounding error and the noise
+    converged: Array  # whether x fits y, and is sparse enough to be trusted
+
+    def __repr__(self) -> str:
+        if not self.converged.size:
+            return "<Solution of no signals>"
+        count = self.converged.size
+        return (
+            f"<Solution of shape {size_text(self.x.shape)}: {self.support.sum() / count:.4g} non-zeros a signal, "
+            f"residual up to {self.residual.max():.3g}, {self.converged.sum()} of {count} converged>"
+        )
+
+
+def support_and_density(sizes: Array, noise: Array, rounding: float, rows: int) -> tuple[Array, Array]:
+    """From each coefficient's share in y, (n, k): the support, and for each signal whether it is too dense."""
+    largest, floor = sizes.max(axis=0, initial=0), NOISE_DEVIATIONS * noise
+    notable = np.sum(sizes > np.maximum(NOTABLE * largest, floor / 2), axis=0)
+    return sizes > np.maximum(rounding * largest, floor), (notable >= max(DENSE * rows, 2)) & (rows < len(sizes))
