@@ -55,7 +55,6 @@ def known_range(image: Array, data_range: float | None) -> float | None:
         return checked_range(data_range)
     if image.dtype.kind == "u" and image.dtype.itemsize <= 2:
         return float(np.iinfo(image.dtype).max)
-    image = magnitude(image)
     return 1.0 if image.dtype.kind in "bf" and image.min() >= 0 and image.max() <= 1 else None
 
 

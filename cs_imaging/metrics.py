@@ -23,7 +23,7 @@ def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
         Complex ones count by their magnitude. The estimate is not rounded. It is clipped to [0, data_range] if the
         reference lies within that: signed or offset data has no known ends to clip at.
     data_range : float, optional
-        255 for a uint8 reference, 65535 for uint16, 1 for floats within [0, 1], and the peak for other complex ones.
+        255 for a uint8 reference, 65535 for uint16, 1 for floats within [0, 1], and the peak for complex ones.
         Otherwise it must be given.
 
     Returns

@@ -7,16 +7,25 @@ import argparse
 import os
 import sys
 
-from comparisons import commands, images, patches, signals, whole
+from comparisons import commands, images, instruments, patches, release, sensings, signals, whole
 
 from cs_imaging._kernels.threads import usable_cores
 from cs_imaging.studies.folder import processor
 
 SECTIONS = {
+    "instruments": instruments.against_peers,
+    "colour": sensings.colour,
+    "bands": sensings.bands,
+    "drift": sensings.drift,
+    "effort": sensings.effort,
+    "sensings": sensings.times,
+    "release": release.warm,
+    "first": release.first_runs,
     "images": images.against_omp,
     "kernel": images.kernel_rate,
     "threads": images.thread_scaling,
     "signals": signals.against_spgl1,
+    "operator": signals.on_an_operator,
     "patches": patches.against_omp,
     "gini": patches.beside_the_paper,
     "whole": whole.against_total_variation,
@@ -24,7 +33,7 @@ SECTIONS = {
     "benchmark": commands.default_benchmark,
     "memory": commands.large_images,
 }
-NEED_DATA = {"patches", "gini", "whole", "benchmark"}
+NEED_DATA = {"instruments", "bands", "effort", "sensings", "release", "patches", "gini", "whole", "benchmark"}
 
 
 def main() -> None:

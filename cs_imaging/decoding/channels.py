@@ -1,5 +1,7 @@
 """Denoising channels together: in a basis where the first holds most of the image, and the others little."""
 
+import math
+
 import numpy as np
 import scipy
 
@@ -11,7 +13,8 @@ from .loop import Denoiser
 
 PHASE_BLUR = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
 DIRECTIONS_BLUR = 1.5  # pixels. It takes out the errors that bands do not share.
-WEAK = 0.35  # a channel whose every cell deviates by less than this share of the threshold is flattened unseen
+WEAK = 0.6  # a channel whose every cell deviates by less than this share of the threshold is only flattened
+WEAK_BLUR, WEAK_EVERY = 9, 5  # by a blur of so many pixels, once in so many steps
 PIXELS_PER_PRODUCT = 2**16
 
 
@@ -19,37 +22,46 @@ class Together:
     """A denoiser that works in an orthonormal mix of the channels of `guide`, an estimate of the image.
 
     RGB becomes brightness and two colour differences, and other bands their principal directions. A complex band first
-    loses its slowly changing phase. Channels after the first take `later_share` of the threshold.
+    loses its slowly changing phase.
+
+    Bands with the same samples and little noise tell nothing of each other's values, only of where the edges lie, and
+    weak channels would lose those edges. So if they are `alike`, the mix turns at each step, and every channel in it
+    holds an equal share of the first.
     """
 
-    def __init__(self, denoise: Denoiser, guide: Array, is_complex: bool, later_share: float) -> None:
-        self._denoise, self._phase = denoise, None
+    def __init__(self, denoise: Denoiser, guide: Array, is_complex: bool, alike: bool) -> None:
+        self._denoise, self._alike, self._phase = denoise, alike, None
         if is_complex:
             smooth = scipy.ndimage.gaussian_filter(guide, PHASE_BLUR, axes=(1, 2))
             self._phase = np.exp(1j * np.arctan2(smooth[1::2], smooth[::2]))
             guide = _turned(guide, self._phase.conj())
         bands = len(guide) // (1 + is_complex)
-        self._many = bands > 3
-        mixing = (
-            np.eye(len(guide)) if bands == 1 else dct_matrix(3) if len(guide) == 3 and not PCA else _directions(guide)
-        )
-        self._mixing = mixing.astype(np.float32)
-        self._shares = np.where(np.arange(len(guide)) == 0, 1, later_share)
+        mixing = np.eye(len(guide)) if bands == 1 else dct_matrix(3) if len(guide) == 3 else _directions(guide)
+        self._mixing, self._many, self._strong = mixing.astype(np.float32), bands > 3, len(guide)
         self._mixed, self._denoised = np.empty((2, *guide.shape), np.float32)
 
-    def __call__(self, image: Array, taus: Array, step: int, out: Array) -> None:
-        _mix(self._mixing, image if self._phase is None else _turned(image, self._phase.conj()), self._mixed)
-        taus, strong = taus * self._shares, len(image)
-        while self._many and strong > 1 and cell_deviations(self._mixed[strong - 1 : strong]).max() < WEAK * taus[0]:
-            strong -= 1
-            self._denoised[strong] = scipy.ndimage.uniform_filter(self._mixed[strong], 9)
-        self._denoise(self._mixed[:strong], taus[:strong], step, self._denoised[:strong])
-        _mix(self._mixing.T, self._denoised, out)
+    def __call__(self, image: Array, tau: float, step: int, out: Array) -> None:
+        image = image if self._phase is None else _turned(image, self._phase.conj())
+        if self._many and step % WEAK_EVERY == 0:
+            self._flatten_the_weak(image, tau)
+        strong, mixing = self._strong, self._mixing.copy()
+        if self._alike:
+            turn = np.linalg.qr(np.random.default_rng(step).standard_normal((strong - 1,) * 2))[0]
+            mixing[1:strong] = turn @ mixing[1:strong]
+            mixing[:strong], tau = dct_matrix(strong).T @ mixing[:strong], tau / math.sqrt(strong)
+        _mix(mixing[:strong], image, self._mixed[:strong])
+        self._denoise(self._mixed[:strong], tau, step, self._denoised[:strong])
+        _mix(mixing.T, self._denoised, out)
         if self._phase is not None:
             out[:] = _turned(out, self._phase)
 
-
-PCA = False
+    def _flatten_the_weak(self, image: Array, tau: float) -> None:
+        _mix(self._mixing, image, self._mixed)
+        strong = len(image)
+        while strong > 1 and cell_deviations(self._mixed[strong - 1 : strong]).max() < WEAK * tau:
+            strong -= 1
+        self._denoised[strong:] = scipy.ndimage.uniform_filter(self._mixed[strong:], WEAK_BLUR, axes=(1, 2))
+        self._strong = strong
 
 
 def _directions(image: Array) -> Array:
@@ -64,7 +76,7 @@ def _directions(image: Array) -> Array:
 
 
 def _mix(mixing: Array, image: Array, out: Array) -> None:
-    flat, flat_out = image.reshape(len(image), -1), out.reshape(len(image), -1)
+    flat, flat_out = image.reshape(len(image), -1), out.reshape(len(out), -1)
     for part in slices(flat.shape[1], PIXELS_PER_PRODUCT):
         np.matmul(mixing, flat[:, part], out=flat_out[:, part])
 

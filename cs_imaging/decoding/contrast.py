@@ -1,13 +1,14 @@
 """Statistics of an image that set thresholds. A few extreme cells, such as hot pixels or glints, do not move them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import Array
 
 CELL = 8
-BUSY_QUANTILE, OUTLIER = 0.9, 4.0  # a cell this many times as busy as that quantile of the others is an outlier
+BUSY_QUANTILE, OUTLIER = 0.85, 5.0  # a cell this many times as busy as that quantile of the cells is an outlier
 FLAT = 1e-6  # a deviation this far below the image's peak is rounding error
 
 
@@ -23,16 +24,27 @@ def cell_deviations(image: Array) -> Array:
     return np.sqrt(variances).ravel()
 
 
-class Contrast:
-    """`level` is the typical deviation of the busy cells, so that empty areas do not dilute it."""
+class Contrast(NamedTuple):
+    """The typical deviation of the busy cells, so that empty areas do not dilute it. 0 for a flat image."""
 
-    def __init__(self, image: Array) -> None:
-        deviations = cell_deviations(image)
-        active = deviations[deviations > FLAT * float(np.abs(image[:, ::4, ::4]).mean())]
-        self.level = self.evenness = 0.0
-        if len(active):
-            bound = OUTLIER * np.quantile(active, BUSY_QUANTILE)
-            ordinary = deviations[deviations <= bound]
-            self.level = math.sqrt(np.sum(ordinary**3) / ordinary.sum())
-            # Near 1 where detail is spread evenly, as in a texture, and lower for edges between smooth areas.
-            self.evenness = float(ordinary.mean() / math.sqrt(np.mean(ordinary**2)))
+    ordinary: float
+    with_outliers: float
+
+    @classmethod
+    def of(cls, image: Array) -> "Contrast":
+        return cls(*(math.sqrt(np.sum(d**3) / (d.sum() or 1)) for d in _deviations(image)))
+
+
+def evenness(image: Array) -> float:
+    """Near 1 where detail is spread evenly, as in a texture, and lower for edges between smooth areas."""
+    each = [_deviations(plane[None])[0] for plane in image]
+    return float(sum(d.mean() for d in each) / (sum(math.sqrt(np.mean(d**2)) for d in each) or 1))
+
+
+def _deviations(image: Array) -> tuple[Array, Array]:
+    """Those of the ordinary cells, and of all."""
+    deviations = cell_deviations(image)
+    active = deviations[deviations > FLAT * float(np.abs(image[:, ::4, ::4]).mean())]
+    if not len(active):
+        return np.zeros(1), np.zeros(1)
+    return deviations[deviations <= OUTLIER * np.quantile(active, BUSY_QUANTILE)], deviations

@@ -3,12 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from .._checks import Array
 from ..sensing.protocol import Projection
 
-Denoiser = Callable[[Array, Array, int, Array], None]  # (image, a threshold for each channel, step, out)
+Denoiser = Callable[[Array, float, int, Array], None]  # (image, τ, step, out)
 
 
 class Steps(NamedTuple):
@@ -29,7 +27,7 @@ def anneal(x: Array, denoise: Denoiser, project: Projection, steps: Steps, advan
             z *= steps.feedback
             ahead -= z
         ahead += x
-        denoise(ahead, np.full(len(x), tau), step, z)
+        denoise(ahead, float(tau), step, z)
         x, ahead = ahead, x
         project(z, float(ridge), x)
         advance(1)

@@ -2,10 +2,12 @@
 
 Where the sensing cannot read it off, some readings are held out. The level to assume is the one at which a
 reconstruction from the others predicts them best. That also counts what real instruments add beside noise, such as an
-imperfectly known matrix.
+imperfectly known matrix. For scans, they also say how much of the smooth estimate to blend in.
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,22 +25,40 @@ SAME = 0.005  # errors this close count as equal
 OUTLIER = 5.0  # misses are capped at this multiple of their 90th percentile
 
 
-def estimate_noise(readings: Readings, unit: float, workers: Workers) -> float:
+class Estimate(NamedTuple):
+    noise: float
+    linear_share: float | None = None  # see `Recipe`
+
+
+def estimate(readings: Readings, method: str, unit: float, workers: Workers) -> Estimate:
     if (level := readings.sensing.noise_level(readings)) is not None:
-        return level
+        return Estimate(level)
     if (split := readings.sensing.hold_out(readings)) is None:
-        return 0.0
+        return Estimate(0.0)
     decoder, scale = Decoder(split.rest, block_choices(), unit, EFFORT, workers), unit * readings.sensing.gain
 
-    def held_out_error(noise: float) -> float:
-        image = decoder.refine(decoder.start(noise), noise, "joint") * np.float64(unit)
-        return _capped_rms(np.abs(split.misses(from_channels(image, split.rest.shape))) / scale) * scale
+    def misses(x: Array) -> Array:
+        return split.misses(from_channels(x * np.float64(unit), split.rest.shape)) / scale
 
+    def error_at(noise: float) -> float:
+        found = misses(decoder.refine(decoder.start(noise), noise, "joint"))
+        return math.sqrt(np.mean(np.abs(found * _capping(found)) ** 2)) * scale
+
+    level = _best_level(error_at, min(readings.measurements_per_pixel, 1))
+    if method == "linear" or not decoder.recipe.linear_share:
+        return Estimate(level)
+    own = misses(decoder.refine(decoder.start(level), level, method))
+    change = (misses(decoder.linear(level)) - own) * _capping(own)
+    share = -np.vdot(change, own * _capping(own)).real / (np.vdot(change, change).real or 1)
+    return Estimate(level, float(np.clip(share, 0, 1)))
+
+
+def _best_level(error_at: Callable[[float], float], rate: float) -> float:
     # The error of the exact fit includes the noise, so it bounds the level from above.
-    exact = level = held_out_error(0.0)
+    exact = level = error_at(0.0)
     errors = {0.0: exact}
     for _ in range(MAX_HALVINGS if exact else 0):
-        errors[level] = held_out_error(level)
+        errors[level] = error_at(level)
         # Lower levels only move back toward the exact fit once the error is past its dip, or has reached that fit's.
         above = errors.get(2 * level)
         if above is not None and (errors[level] > above or abs(errors[level] / exact - 1) < SAME):
@@ -46,10 +66,11 @@ def estimate_noise(readings: Readings, unit: float, workers: Workers) -> float:
         level /= 2
     # Smoothing also costs detail that was measured, which held-out readings cannot show. The higher the sampling rate,
     # the more there is of it, and the more clearly a level must beat the exact fit.
-    rate = min(readings.measurements_per_pixel, 1)
     bar = min(AS_GOOD * min(errors.values()), (BAR - BAR_PER_RATE * rate) * exact)
     return max((level for level, error in errors.items() if error <= bar), default=0.0)
 
 
-def _capped_rms(sizes: Array) -> float:
-    return math.sqrt(np.mean(np.minimum(sizes, OUTLIER * np.quantile(sizes, 0.9)) ** 2))
+def _capping(misses: Array) -> Array:
+    """The factors that bring outliers down to the cap."""
+    sizes = np.abs(misses)
+    return np.minimum(1, OUTLIER * np.quantile(sizes, 0.9) / np.maximum(sizes, 1e-300))

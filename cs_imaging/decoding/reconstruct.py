@@ -14,7 +14,7 @@ from ..sensing.kinds import Blocks, Measurements
 from ..sensing.protocol import BLIND_TO_THE_MEAN, Readings
 from ..sparse.solvers import DEFAULT_SOLVER, Tuning
 from .blocks import reconstruct_blocks
-from .noise import estimate_noise
+from .noise import Estimate, estimate
 from .presets import MOST_EFFORT, BlockChoices, block_choices, chosen_method
 from .spikes import find_spikes
 from .whole import Decoder
@@ -115,16 +115,18 @@ def _whole_image(
 ) -> Array:
     sensing, decoder = readings.sensing, Decoder(readings, choices, unit, effort, workers)
     x, exact = decoder.start(noise or 0.0), sensing.determines(readings)
-    spikes = None if exact and noise == 0 else find_spikes(x, decoder.project)
+    spikes = find_spikes(x, decoder.project) if sensing.smears_spikes() and not (exact and noise == 0) else None
     if spikes is not None:
         rest = readings.values - sensing.forward(from_channels(spikes * np.float64(unit), readings.shape))
         readings = Readings(sensing, rest, readings.shape, readings.is_complex, readings.background)
         decoder = Decoder(readings, choices, unit, effort, workers)
-    level = estimate_noise(readings, unit, workers) if noise is None else noise
+    level, share = estimate(readings, method, unit, workers) if noise is None else Estimate(noise)
     if spikes is not None or (noise is None and level):
         x = decoder.start(level)
     if level or not exact:
         x = decoder.linear(level) if method == "linear" else decoder.refine(x, level, method, own)
+        if method != "linear" and not own:
+            x = decoder.toward_linear(x, level, share)
         if not level:
             decoder.project(x.copy(), 0.0, x, thorough=True)
     if spikes is not None:

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..priors.groups import Grouping
+from .contrast import Contrast
 from .loop import Steps
 
 REFERENCE_RATE = 0.1
 HIGHEST_RATE = 1.2  # beyond it, more measurements change no threshold
 TRUST_POWER = 1 / 3  # the denoiser's error falls with the rate, by this power
 FEWEST_STEPS = 2
+PRELUDE_FROM, PRELUDE_PER_DECADE = 2.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,16 @@ class Schedule:
     noise_floor: float  # the last threshold's share of the noise level
     trust: float  # the error expected of the denoiser's output, as a share of the threshold
 
-    def made_for(self, rate: float, contrast: float, noise: float, effort: float) -> Steps:
-        """`contrast` and `noise` are in the image's units."""
+    def made_for(self, rate: float, contrast: Contrast, noise: float, effort: float) -> Steps:
+        """`noise` is in the image's units."""
         more, count = min(rate, HIGHEST_RATE) - REFERENCE_RATE, max(FEWEST_STEPS, round(self.steps * effort))
-        final = math.hypot(contrast * self.final * math.exp(-self.final_easing * more), self.noise_floor * noise)
-        start = max(contrast * self.start * math.exp(-self.start_easing * more), final)
+        level, excess = contrast.ordinary, contrast.with_outliers / contrast.ordinary
+        final = math.hypot(level * self.final * math.exp(-self.final_easing * more), self.noise_floor * noise)
+        start = max(level * self.start * math.exp(-self.start_easing * more), final)
         taus = start * (final / start) ** np.linspace(0, 1, count) ** self.bend
+        if excess > PRELUDE_FROM:  # a small, bright part gets steps of its own first, and the rest its usual ones
+            extra = round(count * min(PRELUDE_PER_DECADE * math.log10(excess), 1))
+            taus = np.append(np.geomspace(start * excess, start, extra, endpoint=False), taus)
         trust = self.trust * (REFERENCE_RATE / rate) ** TRUST_POWER
         return Steps(taus, (noise / (trust * taus)) ** 2, self.momentum, self.feedback)
 
@@ -57,30 +63,59 @@ class Recipe:
 
     joint: Schedule
     nonlocal_: Schedule
-    groupings: tuple[Grouping, ...] = (Grouping(8, 48, 8, 0.9), Grouping(4, 32, 4))
+    groupings: tuple[Grouping, ...] = (Grouping(8, 48, 8, 0.9), Grouping(5, 32, 5))
     uses: int = 3  # of groups, before they are matched again
-    lead_in: float = 0.4  # the share of its steps that `joint` takes where `nonlocal` follows
+    lead_in: float = 0.5  # the share of its steps that `joint` takes where `nonlocal` follows
     wide_every: int = 3  # one step of `joint` in this many takes wide windows,
     wide_until: float = 0.75  # for this share of the steps,
     wide_gain: float = 1.4  # at this multiple of the threshold
-    joint_blend: Blend = Blend(0.74, 6.0, 0.4)  # by `Contrast.evenness`
+    joint_blend: Blend = Blend(0.74, 6.0, 0.4)  # by `evenness`
     nonlocal_blend: Blend = Blend(0.348, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
-    later_share: float = 0.5  # of the threshold, for channels after the first, where all bands have the same samples
-    later_share_apart: float = 1.0  # and where they have their own
-    coupling: float = 0.0  # see `filter_groups`
+    linear_share: float = 0.0  # of `linear` in the result. If above 0, cross-validation may choose another.
 
 
-_JOINT = Schedule(60, 0.77, 0.2, 2.3, 0.18, 1.0, 0.75, 3.0, 0.5, 1.0)
-_NONLOCAL = Schedule(66, 0.88, 0.3, 0.45, 0.07, 1.0, 0.75, 3.0, 0.4, 2.0)
-RECIPES = {name: Recipe(_JOINT, _NONLOCAL) for name in ("blocks", "hadamard", "fourier", "pixels")}
-OWN_DENOISER = Schedule(60, 0.8, 0.0, 1.0, 0.1, 1.0, 0.75, 3.0, 0.6, 1.5)
+_SMALL_GROUPS = (Grouping(7, 32, 7), Grouping(4, 24, 4))  # where the low frequencies are measured, and detail is not
+
+# steps, momentum, feedback, start, final, bend, start_easing, final_easing, noise_floor, trust
+RECIPES = {
+    "blocks": Recipe(
+        Schedule(60, 0.79, 0.4, 2.3, 0.18, 1.0, 0.75, 3.0, 0.5, 1.0),
+        Schedule(66, 0.9, 0.45, 0.4, 0.07, 1.0, 0.75, 3.0, 0.3, 2.0),
+    ),
+    "hadamard": Recipe(
+        Schedule(60, 0.84, 0.45, 6.0, 0.22, 1.0, 0.75, 3.0, 0.5, 0.7),
+        Schedule(76, 0.9, 0.4, 0.68, 0.047, 1.5, 0.75, 3.0, 0.2, 2.0),
+        _SMALL_GROUPS,
+        uses=2,
+        wide_every=6,
+    ),
+    "fourier": Recipe(
+        Schedule(60, 0.81, 0.2, 6.0, 0.27, 1.0, 0.75, 4.2, 0.5, 0.7),
+        Schedule(76, 0.89, 0.3, 0.55, 0.035, 1.0, 0.75, 2.1, 0.18, 2.0),
+        _SMALL_GROUPS,
+        wide_every=6,
+    ),
+    "pixels": Recipe(
+        Schedule(60, 0.7, 0.2, 1.0, 0.18, 1.0, 0.75, 3.0, 0.5, 1.0),
+        Schedule(64, 0.88, 0.3, 0.45, 0.07, 1.0, 0.75, 3.0, 0.2, 2.0),
+        (Grouping(8, 56, 8, 0.9, 0.6), Grouping(6, 32, 5, 1.0, 0.6)),
+        lead_in=0.6,
+        nonlocal_blend=Blend(0.38, 2.0, 0.4),
+        linear_share=0.08,
+    ),
+}
+# Chosen with scikit-image's total variation, wavelet and non-local means denoisers.
+OWN_DENOISER = Schedule(60, 0.4, 0.0, 0.8, 0.05, 1.0, 0.75, 3.0, 0.6, 1.5)
+
+# Bands that have the same samples: see `Together` and `filter_groups`.
+QUIET, COUPLING = 0.1, 0.3  # noise up to this share of the contrast counts as none
 
 # The blends fade as measurements pin the detail down.
 JOINT_BLEND_RATES = (0.1, 0.3)  # from full strength to none
 NONLOCAL_BLEND_RATE = 0.15  # up to this rate, the onset rises as the cube root of the rate
 
 # `linear`: lengths of the smoothing, in pixels at a rate of 1 and at the end, and the trust in it over the contrast.
-LINEAR_WIDEST, LINEAR_NARROWEST, LINEAR_MOMENTUM, LINEAR_TRUST = 1.5, 0.6, 0.7, 0.3
+LINEAR_WIDEST, LINEAR_NARROWEST, LINEAR_MOMENTUM, LINEAR_TRUST = 1.0, 0.3, 0.8, 0.3
 LINEAR_STEPS, START_STEPS = 40, 6  # as a method, and as the start of the others
 
 # The noise estimate by cross-validation, fitted on the real block camera's scenes.

@@ -1,6 +1,7 @@
 """The whole-image methods: `linear`, `joint` and `nonlocal`, each of which goes on from the one before."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -13,11 +14,11 @@ from ..priors.groups import GroupShrinkage
 from ..priors.smoothing import Smoothing
 from ..priors.windows import WindowShrinkage
 from ..sensing.blocks import Blocks
-from ..sensing.protocol import Readings
+from ..sensing.protocol import WELL_POSED, Readings
 from . import schedules as fitted
 from .blocks import reconstruct_blocks
 from .channels import Together
-from .contrast import Contrast
+from .contrast import Contrast, evenness
 from .loop import Denoiser, Steps, anneal
 from .presets import BlockChoices
 
@@ -27,7 +28,7 @@ class Decoder:
 
     def __init__(self, readings: Readings, choices: BlockChoices, unit: float, effort: float, workers: Workers) -> None:
         self.readings, self._choices, self._unit, self._effort, self._workers = readings, choices, unit, effort, workers
-        self._recipe = fitted.RECIPES.get(readings.sensing.name, fitted.RECIPES["blocks"])
+        self.recipe = fitted.RECIPES.get(readings.sensing.name, fitted.RECIPES["blocks"])
         self._rate, self._frame = readings.measurements_per_pixel, (readings.shape[0], readings.shape[1])
         self.project = readings.sensing.projection(readings, unit, workers)
 
@@ -44,8 +45,8 @@ class Decoder:
 
     def linear(self, noise: float, count: int = fitted.LINEAR_STEPS) -> Array:
         level = self._in_pixels(noise)
-        x = self._from_a_constant(level**2)
-        ridge = (level / (fitted.LINEAR_TRUST * Contrast(x).level or 1)) ** 2 if level else 0.0
+        x = self._from_a_constant
+        ridge = (level / (fitted.LINEAR_TRUST * Contrast.of(x).ordinary or 1)) ** 2 if level else 0.0
         lengths = np.geomspace(fitted.LINEAR_WIDEST / math.sqrt(min(self._rate, 1)), fitted.LINEAR_NARROWEST, count)
         return self._run(
             "linear", x, Smoothing(self._frame), Steps(lengths, np.full(count, ridge), fitted.LINEAR_MOMENTUM)
@@ -53,39 +54,48 @@ class Decoder:
 
     def refine(self, start: Array, noise: float, method: str, own: OwnPart | None = None) -> Array:
         """From `start` to the result of `joint` or `nonlocal`. The user's `own` denoiser takes the last one's place."""
-        contrast, recipe = Contrast(start).level, self._recipe
-        if not contrast:
+        contrast, recipe = Contrast.of(start), self.recipe
+        if not contrast.ordinary:
             return start
 
         def steps(schedule: fitted.Schedule, share: float = 1) -> Steps:
             return schedule.made_for(self._rate, contrast, self._in_pixels(noise), self._effort * share)
 
-        x = start
+        quiet = self._in_pixels(noise) < fitted.QUIET * contrast.ordinary
+        x, alike = (
+            start,
+            len(start) > 1 and self.readings.sensing.same_in_each_band and quiet and not self.readings.is_complex,
+        )
         if method == "nonlocal" or not own:
-            x = self._joint(x, steps(recipe.joint, recipe.lead_in if method == "nonlocal" else 1))
+            x = self._joint(x, steps(recipe.joint, recipe.lead_in if method == "nonlocal" else 1), alike)
         if own:
             return self._run(own.name, x, self._in_own_units(own), steps(fitted.OWN_DENOISER))
-        return self._nonlocal(x, steps(recipe.nonlocal_)) if method == "nonlocal" else x
+        return self._nonlocal(x, steps(recipe.nonlocal_), alike) if method == "nonlocal" else x
 
-    def _joint(self, start: Array, steps: Steps) -> Array:
-        recipe = self._recipe
+    def toward_linear(self, x: Array, noise: float, share: float | None) -> Array:
+        """The recipe's own share by default."""
+        share = self.recipe.linear_share if share is None else share
+        return _blend(x, self.linear(noise), share) if share else x
+
+    def _joint(self, start: Array, steps: Steps, alike: bool) -> Array:
+        recipe = self.recipe
         narrow, wide = (WindowShrinkage(self._frame, size, self._workers) for size in (8, 16))
 
-        def denoise(image: Array, taus: Array, step: int, out: Array) -> None:
+        def denoise(image: Array, tau: float, step: int, out: Array) -> None:
             """8×8 windows suit edges, and 16×16 ones stripes."""
             if step % recipe.wide_every == 0 and step < recipe.wide_until * len(steps.taus):
-                wide(image, recipe.wide_gain * taus, step, out)
+                wide(image, recipe.wide_gain * tau, step, out)
             else:
-                narrow(image, taus, step, out)
+                narrow(image, tau, step, out)
 
-        x = self._run("joint", start, self._together(denoise, start), steps)
+        x = self._run("joint", start, self._together(denoise, start, alike), steps)
         scarcity = float(np.interp(self._rate, fitted.JOINT_BLEND_RATES, (1, 0)))
-        return _blend(x, start, scarcity and scarcity * recipe.joint_blend.share(Contrast(x).evenness))
+        return _blend(x, start, scarcity and scarcity * recipe.joint_blend.share(evenness(x)))
 
-    def _nonlocal(self, start: Array, steps: Steps) -> Array:
-        recipe = self._recipe
-        groups = GroupShrinkage(start.shape, recipe.groupings, recipe.uses, recipe.coupling, self._workers)
-        x = self._run("nonlocal", start, self._together(groups, start), steps)
+    def _nonlocal(self, start: Array, steps: Steps, alike: bool) -> Array:
+        recipe = self.recipe
+        groups = GroupShrinkage(start.shape, recipe.groupings, recipe.uses, fitted.COUPLING * alike, self._workers)
+        x = self._run("nonlocal", start, self._together(groups, start, alike), steps)
         later = (min(self._rate, fitted.NONLOCAL_BLEND_RATE) / fitted.REFERENCE_RATE) ** (1 / 3) - 1
         return _blend(x, start, recipe.nonlocal_blend.share(groups.unlikeness - later * recipe.nonlocal_blend.onset))
 
@@ -98,32 +108,28 @@ class Decoder:
         parts = 1 + np.iscomplexobj(self.readings.values)
         return noise / (self.readings.sensing.gain * self._unit * math.sqrt(parts))
 
-    def _from_a_constant(self, ridge: float) -> Array:
+    @cached_property
+    def _from_a_constant(self) -> Array:
         """The projection of the constant image that best fits the readings."""
         channels = math.prod(self.readings.shape[2:]) * (1 + self.readings.is_complex)
         flat, x, from_ones = (np.zeros((channels, *self._frame), np.float32) for _ in range(3))
-        self.project(flat, ridge, x, thorough=True)
-        self.project(flat + 1, ridge, from_ones, thorough=True)
+        self.project(flat, WELL_POSED, x, thorough=True)
+        self.project(flat + 1, WELL_POSED, from_ones, thorough=True)
         for plane, other in zip(x, from_ones, strict=True):
             seen = plane + 1 - other  # the part of a constant that the readings fix
             plane += (1 - seen) * (np.vdot(seen, plane) / (np.vdot(seen, seen) + 1e-9 * seen.size))
         return x
 
-    def _together(self, denoise: Denoiser, guide: Array) -> Denoiser:
-        if len(guide) == 1:
-            return denoise
-        shared, recipe = self.readings.sensing.same_in_each_band, self._recipe
-        return Together(
-            denoise, guide, self.readings.is_complex, recipe.later_share if shared else recipe.later_share_apart
-        )
+    def _together(self, denoise: Denoiser, guide: Array, alike: bool) -> Denoiser:
+        return denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, alike)
 
     def _in_own_units(self, own: OwnPart) -> Denoiser:
         shape, unit = self.readings.shape, np.float64(self._unit)
 
-        def denoise(image: Array, taus: Array, step: int, out: Array) -> None:
+        def denoise(image: Array, tau: float, step: int, out: Array) -> None:
             result = own(
                 from_channels(image * unit, shape),
-                float(taus[0] * unit),
+                float(tau * unit),
                 shape=shape,
                 real=not self.readings.is_complex,
             )

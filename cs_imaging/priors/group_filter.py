@@ -68,7 +68,7 @@ def filter_groups(
     image: Array,
     members: Array,
     taper: Array,
-    taus: Array,
+    tau: float,
     coupling: float,
     counting: bool,
     scratch: Scratch,
@@ -88,7 +88,7 @@ def filter_groups(
     row = np.int64(ROW)
     for batch in range(len(members)):
         first = batch * count * LANES
-        for channel in range(len(taus)):
+        for channel in range(len(image)):
             for k in range(count):
                 for r in range(size):
                     for c in range(0, size, LANES):  # each store spills past its row, and the next covers the spill
@@ -102,14 +102,13 @@ def filter_groups(
                 for k in range(count):
                     store(patches, k * ROW + i, load_apart(patches, k * ROW + i, LANES) - average)
 
-            tau = taus[channel]
             for end in range((area - 1) % GANG + 1, area + 1, GANG):  # strips of columns, of which the first is short
                 j = (end - GANG) * LANES if end > GANG else 0
                 for i in range(end):
                     entries = _dots(spread_gang(0), count, patches, i * LANES, row, patches, j, row, one) * (-1 / count)
                     if channel:
                         entries = entries + coupling * load_apart(guide, i * ROW + j, LANES)
-                    elif len(taus) > 1:
+                    elif len(image) > 1:
                         store(guide, i * ROW + j, entries)
                     store(factor, i * ROW + j, entries * (1 / (tau * tau)))
                     least = RIDGE * load(factor, i * ROW + i * LANES) + 1

@@ -19,7 +19,6 @@ from .matching import CANDIDATES, HANDICAP, SEARCH, match
 
 SMALLEST_SIDE = SEARCH + LARGEST_PATCH - 1  # a smaller image is mirrored, to make room to search
 REGION = 60  # regions that run together are at least this far apart, so their groups share no pixel
-TAPER = 0.3  # how much less a patch's rim counts than its middle, where patches are averaged
 OUTLIER = 30  # groups this much busier than most, as around a hot pixel, are left out of `unlikeness`
 GOLDEN = (0.7548776662, 0.5698402910)  # moves of the grid, as shares of its spacing, that cover it evenly
 
@@ -29,6 +28,7 @@ class Grouping(NamedTuple):
     members: int  # a multiple of 8
     spacing: int  # between reference patches
     gain: float = 1.0  # on the threshold
+    taper: float = 0.3  # how much less a patch's rim counts than its middle, where patches are averaged
 
 
 class Region(NamedTuple):
@@ -43,7 +43,7 @@ class Groups:
     def __init__(self, grouping: Grouping, sizes: list[int]) -> None:
         self.grouping, self._sizes, self._turn = grouping, sizes, 0
         self.shares = np.zeros((sizes[0], sizes[1] + LANES), np.float32)  # 1 over the weight on each pixel
-        profile = 1 - TAPER * np.linspace(-1, 1, grouping.size) ** 2
+        profile = 1 - grouping.taper * np.linspace(-1, 1, grouping.size) ** 2
         self.taper = np.zeros((grouping.size, TAPER_PITCH), np.float32)
         self.taper[:, : grouping.size] = np.outer(profile, profile)
         self.waves: list[list[Region]] = []
@@ -85,14 +85,14 @@ class GroupShrinkage:
         self._image, self._sums = np.zeros((2, shape[0], sizes[0], sizes[1] + LANES), np.float32)
         self._groups = [Groups(grouping, sizes) for grouping in groupings]
 
-    def __call__(self, image: Array, taus: Array, step: int, out: Array) -> None:
+    def __call__(self, image: Array, tau: float, step: int, out: Array) -> None:
         channels, height, width = image.shape
         self._image[:channels, :, :-LANES] = (
             np.pad(image, self._padding, "symmetric") if min(height, width) < SMALLEST_SIDE else image
         )
         self._sums[:channels].fill(0)
         groups = self._groups[step % len(self._groups)]
-        rematch, taus = step // len(self._groups) % self._uses == 0, np.array(taus, float) * groups.grouping.gain
+        rematch = step // len(self._groups) % self._uses == 0
         if rematch:
             groups.move()
             groups.shares.fill(0)
@@ -104,8 +104,8 @@ class GroupShrinkage:
                 match(
                     self._image[0], groups.grouping.size, region.references, HANDICAP, distances, keys, region.members
                 )
-            settings = groups.taper, taus, self._coupling, rematch, scratch
-            filter_groups(self._image, region.members, *settings, self._sums, groups.shares, region.energies)
+            settings = groups.taper, tau * groups.grouping.gain, self._coupling, rematch, scratch
+            filter_groups(self._image[:channels], region.members, *settings, self._sums, groups.shares, region.energies)
 
         for wave in groups.waves:
             self._workers.each(shrink_region, wave)

@@ -5,7 +5,7 @@ import scipy
 
 from .._checks import Array
 
-TENSION = 0.1  # the weight of slope beside curvature. It keeps large holes from overshooting.
+TENSION = 0.05  # the weight of slope beside curvature. It keeps large holes from overshooting.
 
 
 class Smoothing:
@@ -15,8 +15,8 @@ class Smoothing:
         down, across = ((2 - 2 * np.cos(np.pi * np.arange(side) / side)).astype(np.float32) for side in frame)
         self._laplacian = np.add.outer(down, across)
 
-    def __call__(self, image: Array, taus: Array, step: int, out: Array) -> None:
-        scaled = self._laplacian * np.float32(taus[0] ** 2)
+    def __call__(self, image: Array, tau: float, step: int, out: Array) -> None:
+        scaled = self._laplacian * np.float32(tau**2)
         penalty = scaled * (scaled + np.float32(TENSION))
         share = penalty / (1 + penalty)
         for plane, result in zip(image, out, strict=True):

@@ -54,7 +54,7 @@ class WindowShrinkage:
         self._dcts = [np.array(matrix, np.float32, order="C") for matrix in (dct_matrix(size), dct_matrix(size).T)]
         self._mirrored = [np.pad(np.arange(length, dtype=np.uint64), self._halo, "symmetric") for length in frame]
 
-    def __call__(self, image: Array, taus: Array, step: int, out: Array) -> None:
+    def __call__(self, image: Array, tau: float, step: int, out: Array) -> None:
         halo = self._halo
 
         def shrink_tile(task: tuple[int, tuple[slice, slice]]) -> None:
@@ -62,7 +62,7 @@ class WindowShrinkage:
             down = self._mirrored[0][rows.start : rows.stop + 2 * halo]
             across = self._mirrored[1][columns.start : columns.stop + 2 * halo]
             scratch = self._scratch()
-            _shrink_tile(image[channel], down, across, *self._dcts, float(taus[channel]), step, scratch)
+            _shrink_tile(image[channel], down, across, *self._dcts, tau, step, scratch)
             out[channel, rows, columns] = scratch.sums[halo : len(down) - halo, halo : len(across) - halo]
 
         self._workers.each(shrink_tile, itertools.product(range(len(image)), self._tiles))

@@ -90,6 +90,10 @@ class Blocks(Sensing):
         """The top-left (row, column) of each block."""
         return read_only(self.grid.positions)
 
+    def smears_spikes(self) -> bool:
+        """Overlapping blocks are small as a rule, and their projection too slow for a search."""
+        return not self.grid.overlaps
+
     @property
     def measurements_per_block(self) -> int:
         return len(self.matrix)
@@ -184,12 +188,13 @@ class Blocks(Sensing):
         return f"{self.blocks} blocks × {len(self.matrix)}"
 
     def _busy_area(self, values: Array) -> tuple[Array, Array, tuple[int, int]]:
-        """The numbers of its blocks, their positions in it, and its size. Ranks keep a hot pixel from choosing it."""
+        """The numbers of its blocks, their positions in it, and its size."""
         grid, side = self.grid, max(128, 6 * self.block)
         cells = grid.positions // side @ (grid.frame[1] // side + 1, 1)
         last = values.reshape(-1, *values.shape[-2:])[0, :, -1]
-        ranks, counts = np.searchsorted(np.sort(last), last) / len(last), np.maximum(np.bincount(cells), 1)
-        activity = np.bincount(cells, ranks**2) - np.bincount(cells, ranks) ** 2 / counts
+        last = last.clip(*np.quantile(last, (0.02, 0.98))) / (peak(last) or 1)  # so that no hot pixel chooses it
+        counts = np.maximum(np.bincount(cells), 1)
+        activity = np.bincount(cells, last**2) - np.bincount(cells, last) ** 2 / counts
         blocks = np.flatnonzero(cells == cells[np.argmax(activity[cells])])
         corner = grid.positions[blocks].min(axis=0)
         end = np.minimum(grid.positions[blocks].max(axis=0) + grid.block, np.maximum(grid.frame, corner + grid.block))

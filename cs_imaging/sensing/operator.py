@@ -19,7 +19,7 @@ from .protocol import HeldOut, Projection, Readings, Sensing, held_rows
 
 TOLERANCE = 1e-3  # of the adjoint and linearity checks: loose enough for float32 and for approximate transforms
 MAX_WEIGHT, THOROUGH_WEIGHT = 300, 1e5  # of the readings against z
-STEPS = 3  # of conjugate gradients, in each projection
+STEPS = 2  # of conjugate gradients, in each projection
 FEWEST_READINGS = 256  # to estimate the noise from
 
 

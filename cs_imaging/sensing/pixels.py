@@ -13,6 +13,7 @@ from .sampled import refuse_beside
 from .selections import select
 
 HELD_OUT_SHARE, FEWEST_HELD_OUT = 0.125, 32
+DENSE, TILE = 0.55, 16  # from this share of pixels on, neighbours show the noise, in tiles of this side
 HELD_OUT_SIDE = 192  # of the square in which the noise is estimated
 
 
@@ -74,6 +75,26 @@ class Pixels(MaskedTransform):
 
     def sees_mean(self, readings: Readings) -> bool:
         return True
+
+    def smears_spikes(self) -> bool:
+        return False
+
+    def noise_level(self, readings: Readings) -> float | None:
+        """In a dense scan, from the diagonal differences of 2×2 squares, where the image is flattest."""
+        if readings.measurements_per_pixel < DENSE:
+            return None
+        scan = np.where(np.atleast_3d(self.mask), np.atleast_3d(self.adjoint(readings.values)), np.nan)
+        unit = self.pixel_scale(readings)
+        squares = np.abs(np.diff(np.diff(scan / unit, axis=0), axis=1) / 2) ** 2
+        down, across = (side // TILE for side in squares.shape[:2])
+        tiles = squares[: down * TILE, : across * TILE].reshape(down, TILE, across, TILE, squares.shape[2])
+        counts, sums = np.sum(~np.isnan(tiles), axis=(1, 3)), np.nansum(tiles, axis=(1, 3))
+        usable = (counts >= TILE) & (sums > 0)  # a clipped area says nothing
+        if not usable.any():
+            return None
+        # For noise alone, a tile's mean square has a relative deviation of about √((2 + 2.5·rate²)/count).
+        spread = np.sqrt((2 + 2.5 * readings.measurements_per_pixel**2) / counts[usable].mean())
+        return unit * float(np.sqrt(np.quantile(sums[usable] / counts[usable], 0.16) * np.exp(spread)))
 
     def hold_out(self, readings: Readings) -> HeldOut | None:
         """Random pixels, in a square around the middle of the scan."""

@@ -16,6 +16,7 @@ from .._pixels import checked_image
 from ..io.numpy_files import Archive
 
 HELD_OUT_EVERY = 8
+WELL_POSED = 0.02  # a ridge at which any projection is tame, and quick to find by iteration
 BLIND_TO_THE_MEAN = (
     "the sensing cannot see the mean, so the brightness of the result is arbitrary: a constant image gives no reading, "
     "or none beyond the background. Add a reading that sees it, such as a pattern of all ones or the zero frequency"
@@ -127,6 +128,10 @@ class Sensing(ABC):
         """Whether a change in the image's mean changes the readings, beyond their background."""
         response = readings.without_background(self.forward(np.ones(self.shape)) / self.gain)
         return bool(np.linalg.norm(response) > 1e-4 * math.sqrt(response.size))
+
+    def smears_spikes(self) -> bool:
+        """Whether a hot pixel spoils much of a first estimate, so that it is worth searching for."""
+        return True
 
     def unseen(self) -> Array | None:
         """A mask of the pixels that lie outside the instrument's view, and are left at 0."""

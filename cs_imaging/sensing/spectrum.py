@@ -8,7 +8,7 @@ from .._checks import Array
 FEWEST_READINGS, MOST_READINGS = 64, 20_000
 LOWEST_SHARE = 0.05  # of the readings, by frequency, which are left out: there a spectrum is far from a power law
 LEAST_FALL = 2.0  # the power of 1/f. Even an image of sharp edges falls this fast.
-EVIDENCE = 4.0  # the gain in log-likelihood that a floor must bring
+EVIDENCE = 2.0  # the gain in log-likelihood that a floor must bring
 
 
 def noise_floor(values: Array, down: Array, across: Array) -> float:

@@ -95,15 +95,19 @@ def select(atoms: Atoms, fit: Fit, y: Array, correlations: Array, limit: float, 
     return count
 
 
-@inner
+@inline
 def gram_row(atoms: Atoms, fit: Fit, atom: int) -> Array:
-    if len(atoms.gram):
-        return atoms.gram[atom]
-    for j in range(len(fit.gram_row)):
-        fit.gram_row[j] = 0
-    for i in range(len(atoms.matrix)):
-        subtract(fit.gram_row, -atoms.vectors[atom, i], atoms.matrix[i])
-    return fit.gram_row
+    if not len(atoms.gram):
+        _correlate(atoms.matrix, atoms.vectors[atom], fit.gram_row)
+    return atoms.gram[atom] if len(atoms.gram) else fit.gram_row
+
+
+@inner
+def _correlate(matrix: Array, vector: Array, out: Array) -> None:
+    for j in range(len(out)):
+        out[j] = 0
+    for i in range(len(matrix)):
+        subtract(out, -vector[i], matrix[i])
 
 
 @inner

@@ -16,12 +16,14 @@ def data_folder() -> Path:
     return Path(os.environ["CS_IMAGING_DATA"])
 
 
-def race(runners: dict[str, Callable[[], Any]], rounds: int, burst: int = 1) -> tuple[dict[str, Any], dict[str, float]]:
+def race(
+    runners: dict[str, Callable[[], Any]], rounds: int, burst: int = 1, warm_up: bool = True
+) -> tuple[dict[str, Any], dict[str, float]]:
     """Each runner's result, and its median time after a warm-up.
 
     Runners take turns, so that a busy spell on the machine slows them all. A turn is the best of `burst` calls.
     """
-    results = {name: run() for name, run in runners.items()}
+    results = {name: run() for name, run in runners.items() if warm_up}
     times: dict[str, list[float]] = {name: [] for name in runners}
     for _ in range(rounds):
         for name, run in runners.items():

@@ -7,7 +7,6 @@ from skimage.restoration import denoise_tv_chambolle
 
 import cs_imaging as cs
 from cs_imaging._kernels.threads import Workers
-from cs_imaging.sensing.block_projection import Consistency
 from cs_imaging.studies.tables import Table
 
 from .common import data_folder, race
@@ -19,17 +18,13 @@ TV_SETTINGS = [(first, last, momentum) for first, last in ((10, 0.5), (30, 1), (
 
 def total_variation(taken: cs.Measurements, first: float, last: float, momentum: float) -> np.ndarray:
     """The same start, loop and projection as `joint`, with scikit-image's denoiser as the shrinkage."""
-    height, width = taken.shape
-    x = np.zeros((1, *taken.sensing.grid.canvas), np.float32)
-    x[0, :height, :width] = cs.reconstruct(taken)
-    previous = x.copy()
+    x = previous = cs.reconstruct(taken)[None]
     with Workers() as workers:
-        consistency = Consistency(taken, np.eye(1), workers)
+        project = taken.sensing.projection(taken, 1.0, workers)
         for weight in np.geomspace(first, last, TV_STEPS):
-            z, previous = x + momentum * (x - previous), x.copy()
-            z[0, :height, :width] = denoise_tv_chambolle(z[0, :height, :width], weight, max_num_iter=15)
-            consistency.project(z, np.zeros(1), x)
-    return x[0, :height, :width]
+            z, previous = denoise_tv_chambolle((x + momentum * (x - previous))[0], weight, max_num_iter=15), x
+            project(z[None].astype(np.float32), 0.0, x := np.empty_like(x))
+    return x[0]
 
 
 def against_total_variation() -> Table:

@@ -16,7 +16,7 @@ def test_window_shrinkage_follows_its_formula(size):
     image = np.random.default_rng(0).standard_normal((1, 20, 140)).astype("f")
     found = np.zeros_like(image)
     with Workers() as workers:
-        windows.WindowShrinkage((20, 140), size, workers)(image, np.array([1.5]), 1, found)
+        windows.WindowShrinkage((20, 140), size, workers)(image, 1.5, 1, found)
     padded = np.pad(image[0], size - 1, "symmetric")
     sums, weights = np.zeros((2, *padded.shape))
     for y in range(1, 19 + size, size // 2):
@@ -52,11 +52,11 @@ def test_matching_agrees_with_a_sort(size):
 @pytest.mark.parametrize("size", [4, 5, 8])
 def test_group_filter_is_the_wiener_filter(size):
     image = np.random.default_rng(0).standard_normal((2, 31 + size, 31 + size + LANES)).astype("f")
-    members, taus = matched(image[0], size, 24)[1], np.array([0.8, 0.5])
+    members = matched(image[0], size, 24)[1]
     taper = groups.Groups(groups.Grouping(size, 24, size), [40, 40]).taper
     sums, counts, energies = np.zeros_like(image), np.zeros_like(image[0]), np.zeros((2, LANES), "f")
     group_filter.filter_groups(
-        image, members, taper, taus, 0.3, True, group_filter.new_scratch(), sums, counts, energies
+        image, members, taper, 0.8, 0.3, True, group_filter.new_scratch(), sums, counts, energies
     )
 
     expected, cover = np.zeros(image.shape), np.zeros(counts.shape)
@@ -69,7 +69,7 @@ def test_group_filter_is_the_wiener_filter(size):
         )
         for channel, covariance in enumerate((first, second + 0.3 * first)):
             centred = patches[channel] - patches[channel].mean(axis=0)
-            removed = centred @ np.linalg.inv(np.eye(size**2) + covariance / taus[channel] ** 2)
+            removed = centred @ np.linalg.inv(np.eye(size**2) + covariance / 0.8**2)
             for place, patch in zip(places, removed, strict=True):
                 expected[channel][place] += taper[:, :size] * patch.reshape(size, size)
                 cover[place] += taper[:, :size] / 2
@@ -79,7 +79,7 @@ def test_group_filter_is_the_wiener_filter(size):
 
 def test_smoothing_solves_its_normal_equations():
     image = np.random.default_rng(0).standard_normal((1, 9, 14)).astype("f")
-    smoothing.Smoothing((9, 14))(image, np.array([2.0]), 0, x := np.zeros_like(image))
+    smoothing.Smoothing((9, 14))(image, 2.0, 0, x := np.zeros_like(image))
     curvature = -4 * scipy.ndimage.laplace(x[0].astype(float))
     np.testing.assert_allclose(
         x[0] - 4 * scipy.ndimage.laplace(curvature) + smoothing.TENSION * curvature, image[0], atol=1e-3

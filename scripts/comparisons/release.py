@@ -1,0 +1,105 @@
+"""Against the first release, which is unpacked from git's history and runs beside this checkout, in turns."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cs_imaging.studies.tables import Table
+
+from .common import race
+
+RELEASE = "5c10e10"
+CHECKOUT = Path(__file__).parents[2]
+# A process for each tree. It runs each line that it is sent, and answers with the value of `answer`.
+_SERVER = "import sys, json\nfor line in sys.stdin: answer = None; exec(json.loads(line)); print(json.dumps(answer), flush=True)"
+_SETUP = """
+import os, glob, numpy as np, cs_imaging as cs
+data = os.environ["CS_IMAGING_DATA"]
+camera = cs.read_image("sample:camera")
+overlapping = cs.measure(camera, ratio=0.4)
+set11 = [cs.read_image(path) for path in sorted(glob.glob(data + "/set11/*"))]
+standard = [cs.measure(image, matrix=data + "/phi33/phi_0_10_1089.mat", stride=33, edge="zero") for image in set11]
+small, rng = camera.reshape(64, 8, 64, 8).mean(axis=(1, 3)), np.random.default_rng(0)
+shown = rng.integers(0, 2, (1600, 4096)).astype(float)
+readings = shown @ small.ravel() + rng.normal(0, 50, 1600)
+def patterns():
+    if hasattr(cs, "Patterns"):
+        return cs.Patterns((64, 64), shown).measurements(readings)
+    return cs.Measurements(shown, readings, (64, 64), stride=64)
+def set11_psnr(method):
+    return np.mean([cs.psnr(image, cs.reconstruct(m, method=method)) for image, m in zip(set11, standard)])
+"""
+_WORK = {  # what is timed, what scores it, the rounds, and the calls in each
+    "blocks, 512×512, ratio 0.4": ("found = cs.reconstruct(overlapping)", "cs.psnr(camera, found)", 15, 8),
+    "joint, Set11 protocol at 10 %": ("cs.reconstruct(standard[0], method='joint')", "set11_psnr('joint')", 11, 2),
+    "nonlocal, the same": ("cs.reconstruct(standard[0], method='nonlocal')", "set11_psnr('nonlocal')", 7, 1),
+    "64×64, 1,600 patterns of 0/1, noise not stated": (
+        "found = cs.reconstruct(patterns(), method='nonlocal')",
+        "cs.psnr(small, found, data_range=255)",
+        1,
+        1,
+    ),
+}
+
+
+@contextmanager
+def _trees() -> Iterator[dict[str, Path]]:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield {RELEASE: Path(folder), "now": CHECKOUT}
+
+
+def _ask(server: subprocess.Popen, code: str) -> Any:
+    print(json.dumps(code), file=server.stdin, flush=True)
+    return json.loads(server.stdout.readline())
+
+
+def _row(name: str, seconds: dict[str, float], *scores: float) -> list[str]:
+    times = [f"{seconds[tree]:.3g}" for tree in (RELEASE, "now")]
+    return [name, *times, f"{seconds[RELEASE] / seconds['now']:.2f}", " → ".join(f"{score:.2f}" for score in scores)]
+
+
+_HEADER = ["", f"seconds at {RELEASE}", "seconds now", "times as fast", "PSNR"]
+
+
+def warm() -> Table:
+    rows, settings = [], os.environ | {"CS_IMAGING_DATA": str(Path(os.environ["CS_IMAGING_DATA"]).resolve())}
+    with _trees() as trees, ExitStack() as stack:
+        start = partial(
+            subprocess.Popen, [sys.executable, "-c", _SERVER], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+        )
+        servers = {name: stack.enter_context(start(cwd=tree, env=settings, text=True)) for name, tree in trees.items()}
+        for server in servers.values():
+            _ask(server, _SETUP)
+        for name, (work, score, rounds, burst) in _WORK.items():
+            _, seconds = race({tree: partial(_ask, server, work) for tree, server in servers.items()}, rounds, burst)
+            rows.append(_row(name, seconds, *(_ask(server, f"answer = {score}") for server in servers.values())))
+    return Table(f"Warm, against {RELEASE}. Set11 is timed on Monarch, and scored on all eleven", _HEADER, rows)
+
+
+def first_runs() -> Table:
+    def first_run(tree: Path, *options: str) -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            command = [sys.executable, "-m", "cs_imaging", "run", "sample:camera", *options]
+            subprocess.run(
+                command, cwd=tree, env=os.environ | {"NUMBA_CACHE_DIR": empty}, check=True, capture_output=True
+            )
+
+    rows = []
+    with _trees() as trees:
+        for options in ((), ("--method", "nonlocal")):
+            _, seconds = race(
+                {name: partial(first_run, tree, *options) for name, tree in trees.items()}, 3, warm_up=False
+            )
+            rows.append(_row(" ".join(["run sample:camera", *options]), seconds)[:-1])
+    return Table(f"The first run, with an empty cache, against {RELEASE}", _HEADER[:-1], rows)
