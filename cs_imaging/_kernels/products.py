@@ -86,22 +86,30 @@ def multiply_add(alpha: float, left: Array, right: Array, beta: float, addend: A
         _with_blas(alpha, left, right, beta, addend, out)
 
 
-@inner
+@inline
 def by_panels(alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array, height: int) -> None:
     """The first `height` rows of `multiply_add`, for rows of whole panels. `left` may have spare columns."""
+    by_stairs(alpha, left, right, beta, addend, out, height, height + len(right))
+
+
+@inner
+def by_stairs(
+    alpha: float, left: Array, right: Array, beta: float, addend: Array, out: Array, height: int, reach: int
+) -> None:
+    """As `by_panels`, where left[i, k] is 0 for i + k ≥ reach. Most of those entries are skipped."""
     width, i = out.shape[1], 0
     while i < height:
-        rest = height - i
+        rest, used = height - i, right[: reach - i]
         rows = 6 if rest > 20 else _ROWS_FOR[rest]
         for j in range(0, width, PANEL_BYTES // out.itemsize):
             if rows == 6:
-                _six_rows(alpha, left, right, beta, addend, out, i, j)
+                _six_rows(alpha, left, used, beta, addend, out, i, j)
             elif rows == 5:
-                _five_rows(alpha, left, right, beta, addend, out, i, j)
+                _five_rows(alpha, left, used, beta, addend, out, i, j)
             elif rows == 4:
-                _four_rows(alpha, left, right, beta, addend, out, i, j)
+                _four_rows(alpha, left, used, beta, addend, out, i, j)
             else:
-                _one_row(alpha, left, right, beta, addend, out, i, j)
+                _one_row(alpha, left, used, beta, addend, out, i, j)
         i += rows
 
 

@@ -1,19 +1,21 @@
 """The sparse problem that a block poses: ΦΨ with weighted columns, and the maps into it and out of it."""
 
+import functools
 import math
-from functools import cached_property
 
 import numpy as np
 
 from .._checks import Array, peak
-from .._kernels.lanes import whole
 from ..sensing.matrices import sees_mean
 from ..sparse.dct import dct_matrix
 from ..sparse.factorization import Factorization, remembered
+from ..sparse.projection import Rule
+from .tiles import Maps
 
 # The expected size of a photograph's DCT coefficient, fitted on house, barbara and Monarch.
 RADIUS_POWER, RADIUS_DECAY, DIAGONAL_POWER = 0.3, 2.2, 0.8
 FREE_MEAN = 100.0  # the weight of a constant atom for a user's solver: so large that the mean costs next to nothing
+TAME = 20  # the largest condition number of a matrix whose measurements float32 can take
 
 
 def frequency_weights(block: int) -> Array:
@@ -58,6 +60,7 @@ class BlockProblem:
             self.weights *= favour * np.sqrt(norms) if normalize else favour
         self.mean_of_x = self.mean_of_y @ atoms * self.weights * image_prior
         self.factors, self._atoms, self._image_prior = Factorization(reduced, self.weights), atoms, image_prior
+        self.for_kernel = functools.cache(self._maps)
 
     def blocks(self, x: Array, y: Array) -> Array:
         """Rows of pixels, from columns of solutions and of measurements."""
@@ -74,12 +77,16 @@ class BlockProblem:
         """As `blocks`, from weighted solutions of `for_own_solver`."""
         return self._pixels(coefficients) + (not self._image_prior) * (self.mean_of_y @ y)[:, None] / self.block
 
-    @cached_property
-    def for_kernel(self) -> tuple[Array, ...]:
-        """In float32: the weights, mean_of_x, the inverse 1-D DCT, and the DCT padded to whole registers."""
-        dct = dct_matrix(self.block)
-        padded = np.pad(dct, ((0, 0), (0, whole(self.block) - self.block)))
-        return tuple(np.array(part, np.float32, order="C") for part in (self.weights, self.mean_of_x, dct.T, padded))
+    def _maps(self, noisy: bool) -> tuple[Maps, Array | None]:
+        """Also a matrix that y must go through first, in float64, where Φ is too ill-conditioned for float32."""
+        basis, target = self.factors.svd[2][: self.factors.rank], self.factors.target(Rule.ROW_SPACE, self.reduce)
+        if not noisy:  # any orthonormal basis of the rows will do, so take one with a triangle of zeros
+            turn, stairs = np.linalg.qr(basis[:, ::-1])
+            basis, target = stairs[:, ::-1], turn.T @ target
+        entry, tame = np.vstack([target, self.mean_of_y]), np.linalg.cond(self._atoms) < TAME
+        parts = entry if tame else np.eye(len(entry)), basis, basis.T, self.weights, self.mean_of_x
+        arrays = [np.array(part, np.float32, order="C") for part in (*parts, dct_matrix(self.block).T)]
+        return Maps._make([*arrays, basis.shape[1] + noisy * len(basis)]), None if tame else entry
 
     def _spectra(self, rows: Array) -> Array:
         dct = dct_matrix(self.block)

@@ -1,15 +1,14 @@
 """The `blocks` method: solve each block alone over the dictionary ΦΨ, and average where blocks overlap."""
 
+import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Array, size_text
-from .._kernels.lanes import whole
+from .._checks import Array, read_only, size_text
 from .._kernels.threads import Workers, per_thread
 from .._own_parts import OwnPart
-from .._pixels import row_bands
 from ..sensing.blocks import Blocks
 from ..sparse.baselines import Baseline
 from ..sparse.batches import run_baseline, run_loop
@@ -19,9 +18,9 @@ from ..sparse.shrinkage import sweep_address
 from ..sparse.solvers import Solver
 from .block_problem import BlockProblem, over_dct
 from .presets import BlockChoices
-from .tiles import TILE, Noise, new_tile, solve_band
+from .tiles import new_noise, new_tile, solve_band
 
-BandSolver = Callable[[Array, Array, Array], None]  # (a column of measurements for each block, its number, canvas)
+BandSolver = Callable[[Array, Array, Array], None]  # (a row of measurements for each block, those to solve, canvas)
 
 
 def reconstruct_blocks(
@@ -39,13 +38,11 @@ def reconstruct_blocks(
     with workers.bar("blocks", grid.count) as advance:
 
         def add_band(blocks: Array) -> None:
-            run = slice(blocks[0], blocks[-1] + 1) if grid.stride else blocks
             for measured, canvas in zip(channels, canvases, strict=True):
-                recover(measured[run].T, blocks, canvas)
+                recover(measured, blocks, canvas)
             advance(len(blocks))
 
-        grid.each_band(workers, add_band)
-    workers.each(average, row_bands(*grid.canvas))
+        grid.each_band(workers, add_band, average)
     return canvases[:, : grid.frame[0], : grid.frame[1]]
 
 
@@ -76,35 +73,24 @@ class _Bands:
         return self._pasting(self._loop(solver))
 
     def _fused(self, solver: Solver) -> BandSolver:
-        problem, factors, epsilon = self._problem, self._problem.factors, self._epsilon
-        plan, projector = (
-            solver.plan(self._sensing.ratio, epsilon > 0, np.float32),
-            factors.projector(Rule.ROW_SPACE, np.float32),
-        )
-        by_stage = np.column_stack([np.full(len(plan.steps), plan.momentum), plan.thresholds, plan.shapes])
-        loop = (
-            sweep_address(solver.shrinkage, np.float32),
-            by_stage.repeat(plan.steps, axis=0),
-            projector.basis,
-            projector.transposed,
-        )
-        entry = np.vstack([factors.target(Rule.ROW_SPACE, problem.reduce), problem.mean_of_y]) / self._gain
-        tile = per_thread(lambda: new_tile(factors.rank, problem.block))
+        epsilon = self._epsilon
+        maps, entry = self._problem.for_kernel(epsilon > 0)
+        loop = sweep_address(solver.shrinkage, np.float32), _step_table(solver, self._sensing.ratio, epsilon > 0), maps
+        tile = per_thread(lambda: new_tile(maps))
 
-        def recover(y: Array, blocks: Array, canvas: Array) -> None:
-            data = np.zeros((len(entry), whole(len(blocks), TILE)), np.float32)
-            data[:, : len(blocks)] = entry @ y
-            noise = (
-                Noise(epsilon, projector.singular, np.zeros(TILE, np.float32), np.zeros((3, factors.rank)))
-                if epsilon
-                else None
-            )
-            solve_band(*loop, noise, *problem.for_kernel, tile(), data, self._sensing.grid.corners(blocks), canvas)
+        def recover(values: Array, blocks: Array, canvas: Array) -> None:
+            corners = self._sensing.grid.corners(blocks)
+            if entry is not None:
+                values, blocks = values[blocks] @ entry.T, np.arange(len(blocks))
+            noise = new_noise(epsilon, self._problem.factors.svd[1].copy()) if epsilon else None
+            solve_band(*loop, noise, tile(), read_only(values), 1 / self._gain, blocks, corners, canvas)
 
         return recover
 
     def _pasting(self, pixels_from: Callable[[Array], Array]) -> BandSolver:
-        return lambda y, blocks, canvas: self._sensing.grid.paste(pixels_from(y / self._gain), blocks, canvas)
+        """`pixels_from` takes a column of measurements for each block."""
+        paste = self._sensing.grid.paste
+        return lambda values, blocks, canvas: paste(pixels_from(values[blocks].T / self._gain), blocks, canvas)
 
     def _loop(self, solver: Solver) -> Callable[[Array], Array]:
         problem = self._problem
@@ -145,3 +131,11 @@ class _Bands:
             return problem.own_blocks((np.array(x) * weights).T / unit, y)
 
         return pixels_from
+
+
+@functools.lru_cache(16)
+def _step_table(solver: Solver, ratio: float, noisy: bool) -> Array:
+    """A row (w, τ, shape) for each step."""
+    plan = solver.plan(ratio, noisy, np.float32)
+    by_stage = np.column_stack([np.full(len(plan.steps), plan.momentum), plan.thresholds, plan.shapes])
+    return by_stage.repeat(plan.steps, axis=0)

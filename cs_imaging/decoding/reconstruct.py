@@ -90,7 +90,7 @@ def reconstruct(
     choices = block_choices(solver, preset, dictionary, normalize, **tuning)
     own = None if denoiser is None else OwnPart("denoiser", denoiser)
     noise = measurements.noise if noise is None else number("noise", noise)
-    unit = sensing.pixel_scale(measurements)
+    unit = measurements.pixel_scale
     scale = unit if 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE else 1.0
     with Workers(threads, progress) as workers:
         if not sensing.sees_mean(measurements):

@@ -63,9 +63,9 @@ class Recipe:
 
     joint: Schedule
     nonlocal_: Schedule
-    groupings: tuple[Grouping, ...] = (Grouping(8, 48, 8, 0.9), Grouping(5, 32, 5))
+    groupings: tuple[Grouping, ...] = (Grouping(8, 48, 8, 0.9), Grouping(6, 40, 6))
     uses: int = 3  # of groups, before they are matched again
-    lead_in: float = 0.5  # the share of its steps that `joint` takes where `nonlocal` follows
+    lead_in: float = 0.8  # the share of its steps that `joint` takes where `nonlocal` follows
     wide_every: int = 3  # one step of `joint` in this many takes wide windows,
     wide_until: float = 0.75  # for this share of the steps,
     wide_gain: float = 1.4  # at this multiple of the threshold
@@ -80,19 +80,21 @@ _SMALL_GROUPS = (Grouping(7, 32, 7), Grouping(4, 24, 4))  # where the low freque
 RECIPES = {
     "blocks": Recipe(
         Schedule(60, 0.79, 0.4, 2.3, 0.18, 1.0, 0.75, 3.0, 0.5, 1.0),
-        Schedule(66, 0.9, 0.45, 0.4, 0.07, 1.0, 0.75, 3.0, 0.3, 2.0),
+        Schedule(72, 0.9, 0.45, 0.65, 0.08, 1.0, 0.75, 3.0, 0.3, 2.0),
     ),
     "hadamard": Recipe(
         Schedule(60, 0.84, 0.45, 6.0, 0.22, 1.0, 0.75, 3.0, 0.5, 0.7),
         Schedule(76, 0.9, 0.4, 0.68, 0.047, 1.5, 0.75, 3.0, 0.2, 2.0),
         _SMALL_GROUPS,
         uses=2,
+        lead_in=0.5,
         wide_every=6,
     ),
     "fourier": Recipe(
         Schedule(60, 0.81, 0.2, 6.0, 0.27, 1.0, 0.75, 4.2, 0.5, 0.7),
         Schedule(76, 0.89, 0.3, 0.55, 0.035, 1.0, 0.75, 2.1, 0.18, 2.0),
         _SMALL_GROUPS,
+        lead_in=0.5,
         wide_every=6,
     ),
     "pixels": Recipe(
@@ -119,5 +121,5 @@ LINEAR_WIDEST, LINEAR_NARROWEST, LINEAR_MOMENTUM, LINEAR_TRUST = 1.0, 0.3, 0.8, 
 LINEAR_STEPS, START_STEPS = 40, 6  # as a method, and as the start of the others
 
 # The noise estimate by cross-validation, fitted on the real block camera's scenes.
-AS_GOOD = 1.015  # of levels that predict about equally well, the highest gives the cleanest picture
-BAR, BAR_PER_RATE = 1.025, 0.1  # a level's error over the exact fit's must be under BAR − BAR_PER_RATE·rate
+AS_GOOD = 1.03  # of levels that predict about equally well, the highest gives the cleanest picture
+BAR, BAR_PER_RATE = 1.05, 0.2  # a level's error over the exact fit's must be under BAR − BAR_PER_RATE·rate

@@ -1,6 +1,5 @@
 """Where the blocks lie in the frame."""
 
-import itertools
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -85,17 +84,29 @@ class Grid:
         """Block numbers, grouped into bands of rows so that only neighbouring bands share pixels."""
         tops = self.positions[:, 0]
         order = np.arange(self.count) if self.stride else np.argsort(tops, kind="stable")
-        rows = PIXELS_PER_TASK * self.frame[0] // (self.count * self.block**2)
-        first_rows = np.arange(0, self.frame[0], max(rows, self.block + SPILL_ROWS), dtype=np.int32)
+        first_rows = np.arange(0, self.frame[0], self._band_height, dtype=np.int32)
         return np.split(order, np.searchsorted(tops if self.stride else tops[order], first_rows[1:]))
 
-    def each_band(self, workers: Workers, work: Callable[[Array], object]) -> None:
-        """Run `work` on the even bands and then on the odd ones.
+    @cached_property
+    def _band_height(self) -> int:
+        return max(PIXELS_PER_TASK * self.frame[0] // (self.count * self.block**2), self.block + SPILL_ROWS)
+
+    def each_band(
+        self, workers: Workers, work: Callable[[Array], object], then: Callable[[slice], object] = lambda rows: None
+    ) -> None:
+        """Run `work` on the even bands and then on the odd ones, and `then` on rows of the canvas as they are complete.
 
         Bands that run together share no pixel, so they can add into one image, with the same sums on any threads.
         """
-        for parity in (0, 1):
-            workers.each(work, filter(len, itertools.islice(self.bands, parity, None, 2)))
+
+        def finish(odd: int) -> None:
+            for band in filter(len, self.bands[odd : odd + 1]):
+                work(band)
+            end = (odd + 2) * self._band_height if odd + 2 < len(self.bands) else None
+            then(slice(odd * self._band_height if odd > 1 else 0, end))
+
+        workers.each(work, filter(len, self.bands[::2]))
+        workers.each(finish, range(1, max(len(self.bands), 2), 2))
 
     def new_canvases(self, count: int) -> Array:
         """Zeros, each with room after it for the spill of a kernel."""
@@ -130,9 +141,9 @@ class Grid:
     def average(self, canvas: Array, rows: slice, scale: float = 1) -> None:
         """Turn these rows of a sum of blocks into their mean times `scale`, in place. Uncovered pixels stay 0."""
         if self.stride:
-            down, across = (shares.astype(canvas.dtype) for shares in self._shares)
-            canvas[rows] *= down[rows, None] * scale
-            canvas[rows] *= across
+            down, across = self._shares
+            canvas[rows] *= down[rows, None].astype(canvas.dtype)
+            canvas[rows] *= (across * scale).astype(canvas.dtype)
         else:
             canvas[rows] /= np.maximum(self.coverage[rows], 1) / scale
 

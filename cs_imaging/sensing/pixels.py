@@ -84,7 +84,7 @@ class Pixels(MaskedTransform):
         if readings.measurements_per_pixel < DENSE:
             return None
         scan = np.where(np.atleast_3d(self.mask), np.atleast_3d(self.adjoint(readings.values)), np.nan)
-        unit = self.pixel_scale(readings)
+        unit = readings.pixel_scale
         squares = np.abs(np.diff(np.diff(scan / unit, axis=0), axis=1) / 2) ** 2
         down, across = (side // TILE for side in squares.shape[:2])
         tiles = squares[: down * TILE, : across * TILE].reshape(down, TILE, across, TILE, squares.shape[2])

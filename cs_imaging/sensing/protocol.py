@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -46,6 +47,11 @@ class Readings:
     def measurements_per_pixel(self) -> float:
         """The true sampling rate: independent real numbers stored, over real numbers in the image."""
         return self.sensing.rate(self)
+
+    @cached_property
+    def pixel_scale(self) -> float:
+        """The order of magnitude of the pixels. Decoders work in this unit, so the data's own cannot matter."""
+        return peak(self.values) / self.sensing.gain or 1.0
 
     def without_background(self, values: Array) -> Array:
         return values if self.background is None else values - self.background @ (self.background.T @ values)
@@ -115,10 +121,6 @@ class Sensing(ABC):
     def rate(self, readings: Readings) -> float:
         numbers = readings.values.size * (1 + np.iscomplexobj(readings.values))
         return numbers / (math.prod(readings.shape) * (1 + readings.is_complex))
-
-    def pixel_scale(self, readings: Readings) -> float:
-        """The order of magnitude of the pixels. Decoders work in this unit, so the data's own cannot matter."""
-        return peak(readings.values) / self.gain or 1.0
 
     def determines(self, readings: Readings) -> bool:
         """Whether the readings are known to leave only one image, which one projection finds."""

@@ -121,7 +121,7 @@ def _published(record: Row, rows: list[Row]) -> tuple[Published, list[str]]:
     for row in table:
         for ratio in grouped(rows, "ratio"):
             if abs(ratio - float(row["ratio"])) < 0.002:
-                for image in [image for image, name in (names | {MEAN: MEAN}).items() if name == row["image"]]:
+                for image in [image for image, name in (names | {MEAN: "mean"}).items() if name == row["image"]]:
                     figures.setdefault((image, ratio), {})[f"{row['algorithm']}, published"] = float(row["psnr"])
                     sources[row["algorithm"]] = row["source"]
     for ratio in grouped(rows, "ratio"):

@@ -49,6 +49,7 @@ def test_comparison_solvers_are_not_far_behind(photo, solver, noise):
     assert cs.psnr(crop, cs.reconstruct(taken, solver=solver)) > cs.psnr(crop, cs.reconstruct(taken)) - 4
 
 
+@pytest.mark.filterwarnings("ignore:.*not sparse")
 def test_paper_preset_is_solve_on_each_block(photo):
     taken, dct = cs.measure(photo[:, :96], stride=8), cs.dct_dictionary(8, 64)
     blocks = dct @ cs.solve(taken.matrix @ dct, taken.values.T, solver="isp-soft", final=5e-4)
