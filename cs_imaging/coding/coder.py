@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._checks import Array, choice, real_array, warn
 from .._kernels.threads import Workers, per_thread, slices
 from .._limits import check_entries
-from ..sparse.batches import checked_epsilon, reachable_radius, run_loop
+from ..sparse.batches import checked_epsilon, run_loop
 from ..sparse.factorization import Factorization, checked_matrix, column_norms, unit_column_scale
 from ..sparse.greedy import Atoms, new_atoms
 from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER, SOLVERS, Solver, Tuning
@@ -117,7 +117,7 @@ class Coder:
     ) -> Code:
         """The codes end to end, for unit atoms. Fills in `counts` and `missed`."""
         room, matrix = len(patches) * min(self.height, self.width), self._factors.matrix
-        out, proposals = Code(np.empty(room, np.int32), np.empty(room)), self._propose(patches, epsilon)
+        out, proposals = Code(np.empty(room, np.int32), np.empty(room)), self._propose(patches)
         filled = code_patches(atoms, scratch, patches, epsilon, proposals, out, counts, missed)
         code = Code(out.support[:filled].copy(), out.weights[:filled].copy())
         if not missed.any() or counts[missed].min() >= self._factors.rank:
@@ -138,14 +138,14 @@ class Coder:
     def _independent_atoms(self) -> Array:
         return scipy.linalg.qr(self._factors.matrix, mode="r", pivoting=True)[1][: self._factors.rank]
 
-    def _propose(self, patches: Array, epsilon: Array) -> Array:
-        """The magnitudes of the loop's solutions, which rank the atoms for each patch."""
+    def _propose(self, patches: Array) -> Array:
+        """The magnitudes of the loop's solutions for patches of norm 1, which rank the atoms."""
         if not self._proposer:
             return np.zeros((0, self.width))
-        radius, _ = reachable_radius(self._factors, patches.T, epsilon, np.float64)
+        exactly = np.zeros(len(patches))  # it ranks as well as a fit within ε does, and is quicker
         with Workers(1) as alone:
-            x = run_loop(self._factors, patches.T, radius, self._proposer, "exact", np.float32, alone)[0]
-        return np.ascontiguousarray(np.abs(x / np.maximum(column_norms(x), np.finfo(float).tiny)).T)
+            x = run_loop(self._factors, patches.T, exactly, self._proposer, "exact", np.float32, alone)[0]
+        return np.ascontiguousarray(np.abs(x / np.maximum(column_norms(patches.T), np.finfo(float).tiny)).T)
 
 
 def _for_patches(solver: Solver) -> Solver:

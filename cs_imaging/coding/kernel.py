@@ -11,7 +11,8 @@ from .._kernels.products import aligned_zeros, multiply
 from ..sparse.greedy import Atoms, Fit, Pick, dot, new_fit, select
 from .exchange import Code, Tableau, keep, new_tableau, sparsify
 
-MAX_SWAPS = 24  # for each patch and each start. More give fewer atoms, ever more slowly.
+MAX_SWAPS = 8  # for each patch and each start. More give fewer atoms, ever more slowly.
+NOTABLE = 0.5  # of ε. A proposal with more coefficients above this than the greedy code has atoms is not tried.
 GROUP = 12  # patches whose correlations come from one matrix product
 
 
@@ -44,7 +45,7 @@ def code_patches(
 ) -> int:
     """Code the rows of `patches`, and return the length of `out` that is filled.
 
-    `proposals` ranks the atoms for each patch, or is empty for the greedy setting.
+    `proposals` has the sizes of a solver's coefficients for each patch at norm 1, or is empty for the greedy setting.
     """
     fit, code, filled = scratch.fit, scratch.code, 0
     for p in range(len(patches)):
@@ -62,8 +63,12 @@ def code_patches(
         kept, swaps = 0, MAX_SWAPS if len(proposals) else 0
         for attempt in range(2 if swaps else 1):
             pick = Pick.RANKED.value if attempt else Pick.LEAST_ERROR.value
+            notable = 0
             for j in range(len(fit.scores) if attempt else 0):
                 fit.scores[j] = proposals[p, j]
+                notable += proposals[p, j] > NOTABLE * radius
+            if notable > kept:
+                break
             count = select(atoms, fit, y, scratch.correlations[member], limit, pick, np.int64(1))
             error = dot(fit.residual, fit.residual)
             if not attempt:

@@ -48,9 +48,10 @@ _TUNED = {
     "sl0-mss": _short("sl0-mss", 4, 0.67, 0.1),
     "limaps": _short("limaps", 4, 0.54, 0.235),
 }
+_UNFITTED = 4, 0.6, 0.12  # for a solver with no row above
 
 PRESETS = {
-    "tuned": Preset(_TUNED, image_prior=True, noise_share=0.45, baseline_slack=0.4),
+    "tuned": Preset({name: _TUNED.get(name) or _short(name, *_UNFITTED) for name in SOLVERS}, image_prior=True, noise_share=0.45, baseline_slack=0.4),
     "paper": Preset({name: _as_published(row) for name, row in SOLVERS.items()}, image_prior=False, noise_share=1.0),
 }
 
