@@ -6,6 +6,7 @@ out. A coordinate search raises the mean PSNR, one group of numbers at a time. I
 
 import argparse
 import functools
+import itertools
 import multiprocessing
 from collections.abc import Callable
 from dataclasses import replace
@@ -38,7 +39,7 @@ CROPS = [  # the file, how much it is shrunk and turned, and the top-left corner
     ("gravel.png", 1, 0, 100, 100),
 ]
 STRIPED = 2  # the crop that gets stripes
-LEAST_GAIN = 0.004  # dB
+LEAST_GAIN, MOST_MOVES = 0.01, 2  # dB, and see `search`
 # Round numbers for --afresh, which knows nothing of the fitted ones.
 PLAIN = {"momentum": 0.8, "feedback": 0.3, "bend": 1.0, "start_easing": 1.0, "final_easing": 3.0, "noise_floor": 0.5}
 PLAIN_OF = {
@@ -63,9 +64,9 @@ def conditions(sensing: str) -> dict[str, list[dict[str, Any]]]:
     """The options of `measure`: at the usual rate, at others, and with noise."""
     if sensing == "blocks":
         apart = {"block": 32, "stride": 32}
-        others = [apart | {"ratio": 0.03}, apart | {"ratio": 0.25}, {"ratio": 0.1}, {"ratio": 0.2}]
+        others = [apart | {"ratio": 0.03}, apart | {"ratio": 0.25}, {"ratio": 0.2}]
         return {
-            "usual": [apart | {"ratio": 0.1}, {"ratio": 0.1, "stride": 8}],
+            "usual": [apart | {"ratio": 0.1}, {"ratio": 0.1, "stride": 8}, {"ratio": 0.1}],
             "others": others,
             "noisy": [{"noise": 10}, apart | {"noise": 10}],
         }
@@ -105,15 +106,17 @@ def quality(sensing: str, numbers: Numbers, method: str, options: dict[str, Any]
 def search(
     numbers: Numbers, names: list[tuple[str, str]], score: Callable[[Numbers], float], factors: list[float]
 ) -> Numbers:
+    """Each number moves at most MOST_MOVES times by each factor, since some have no optimum, only a plateau."""
     best = score(numbers)
-    for factor in factors:
-        for part, name in names:
-            for direction in (factor, 1 / factor):
-                before = best
-                while (found := score(trial := numbers.scaled(part, name, direction))) > best + LEAST_GAIN:
-                    numbers, best = trial, found
-                if best > before:
+    for factor, (part, name) in itertools.product(factors, names):
+        for direction in (factor, 1 / factor):
+            before = best
+            for _ in range(MOST_MOVES):
+                if (found := score(trial := numbers.scaled(part, name, direction))) < best + LEAST_GAIN:
                     break
+                numbers, best = trial, found
+            if best > before:
+                break
     return numbers
 
 

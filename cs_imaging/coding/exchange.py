@@ -175,7 +175,9 @@ def _best_swap(fit: Fit, tableau: Tableau, count: int, swapped: int) -> tuple[in
             continue
         pivot, weight, row = 1 / tableau.inverse[k, k], fit.weights[k], fit.rows[k]
         bar, better = best + pivot * weight * weight, 0
-        for j in range(len(row) if leaving >= 0 else 0):  # most places have no better swap, which shows with no division
+        for j in range(
+            len(row) if leaving >= 0 else 0
+        ):  # most places have no better swap, which shows with no division
             correlation = correlations[j] + pivot * weight * row[j]
             length = max(outside[j] + pivot * row[j] * row[j], INDEPENDENT)
             better += allowed[j] * correlation * correlation > bar * length

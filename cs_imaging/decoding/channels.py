@@ -24,13 +24,14 @@ class Together:
     RGB becomes brightness and two colour differences, and other bands their principal directions. A complex band first
     loses its slowly changing phase.
 
-    Bands with the same samples and little noise tell nothing of each other's values, only of where the edges lie, and
-    weak channels would lose those edges. So if they are `alike`, the mix turns at each step, and every channel in it
-    holds an equal share of the first.
+    Thresholds follow the contrast of all channels together, so for `quiet` readings, where no noise sets them, they are
+    scaled to one channel's. Quiet bands with the same samples tell nothing of each other's values, only of where the
+    edges lie, and weak channels would lose those edges. So if they are `alike`, the mix turns at each step, and every
+    channel in it holds an equal share of the first.
     """
 
-    def __init__(self, denoise: Denoiser, guide: Array, is_complex: bool, alike: bool) -> None:
-        self._denoise, self._alike, self._phase = denoise, alike, None
+    def __init__(self, denoise: Denoiser, guide: Array, is_complex: bool, quiet: bool, alike: bool) -> None:
+        self._denoise, self._quiet, self._alike, self._phase = denoise, quiet, alike, None
         if is_complex:
             smooth = scipy.ndimage.gaussian_filter(guide, PHASE_BLUR, axes=(1, 2))
             self._phase = np.exp(1j * np.arctan2(smooth[1::2], smooth[::2]))
@@ -48,7 +49,8 @@ class Together:
         if self._alike:
             turn = np.linalg.qr(np.random.default_rng(step).standard_normal((strong - 1,) * 2))[0]
             mixing[1:strong] = turn @ mixing[1:strong]
-            mixing[:strong], tau = dct_matrix(strong).T @ mixing[:strong], tau / math.sqrt(strong)
+            mixing[:strong] = dct_matrix(strong).T @ mixing[:strong]
+        tau /= math.sqrt(strong) if self._quiet else 1
         _mix(mixing[:strong], image, self._mixed[:strong])
         self._denoise(self._mixed[:strong], tau, step, self._denoised[:strong])
         _mix(mixing.T, self._denoised, out)
@@ -67,9 +69,8 @@ class Together:
 def _directions(image: Array) -> Array:
     """The principal directions of the image's edges, strongest first. Each pixel counts at most as a busy one does."""
     smooth = scipy.ndimage.gaussian_filter(image, DIRECTIONS_BLUR, axes=(1, 2))
-    edges = np.hstack([np.diff(smooth, axis=axis)[:, ::2, ::2].reshape(len(image), -1) for axis in (1, 2)]).astype(
-        float
-    )
+    slopes = (np.diff(smooth, axis=axis)[:, ::2, ::2] for axis in (1, 2))
+    edges = np.hstack([slope.reshape(len(image), -1) for slope in slopes], dtype=float)
     lengths = np.linalg.norm(edges, axis=0)
     edges /= np.maximum(lengths, np.quantile(np.append(lengths, 0), 0.99) or 1)
     return np.linalg.eigh(edges @ edges.T)[1].T[::-1]

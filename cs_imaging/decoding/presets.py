@@ -51,7 +51,12 @@ _TUNED = {
 _UNFITTED = 4, 0.6, 0.12  # for a solver with no row above
 
 PRESETS = {
-    "tuned": Preset({name: _TUNED.get(name) or _short(name, *_UNFITTED) for name in SOLVERS}, image_prior=True, noise_share=0.45, baseline_slack=0.4),
+    "tuned": Preset(
+        {name: _TUNED.get(name) or _short(name, *_UNFITTED) for name in SOLVERS},
+        image_prior=True,
+        noise_share=0.45,
+        baseline_slack=0.4,
+    ),
     "paper": Preset({name: _as_published(row) for name, row in SOLVERS.items()}, image_prior=False, noise_share=1.0),
 }
 

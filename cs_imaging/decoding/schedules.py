@@ -69,7 +69,7 @@ class Recipe:
     wide_every: int = 3  # one step of `joint` in this many takes wide windows,
     wide_until: float = 0.75  # for this share of the steps,
     wide_gain: float = 1.4  # at this multiple of the threshold
-    joint_blend: Blend = Blend(0.74, 6.0, 0.4)  # by `evenness`
+    joint_blend: Blend = Blend(0.74, 6.0, 0.5)  # by `evenness`
     nonlocal_blend: Blend = Blend(0.348, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
     linear_share: float = 0.0  # of `linear` in the result. If above 0, cross-validation may choose another.
 
@@ -110,7 +110,7 @@ RECIPES = {
 OWN_DENOISER = Schedule(60, 0.4, 0.0, 0.8, 0.05, 1.0, 0.75, 3.0, 0.6, 1.5)
 
 # Bands that have the same samples: see `Together` and `filter_groups`.
-QUIET, COUPLING = 0.1, 0.3  # noise up to this share of the contrast counts as none
+QUIET, COUPLING = 0.1, 0.1  # noise up to this share of the contrast counts as none
 
 # The blends fade as measurements pin the detail down.
 JOINT_BLEND_RATES = (0.1, 0.3)  # from full strength to none

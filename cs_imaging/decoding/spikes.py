@@ -9,7 +9,7 @@ from .contrast import FLAT
 
 BLUR = 9  # pixels, of the background
 STANDS_OUT = 3.0  # a spike leaves a gap this many times the 99th percentile of all gaps,
-BRIGHTER = 3.0  # is this many times as high as the rest of the image spans,
+BRIGHTER = 12.0  # is this many times as high as the rest of the image spans,
 LARGEST_SPIKE = 250  # and has at most this many pixels. More make an object on a dark ground.
 NEAR_THE_TOP = 0.7  # of the largest gap. Lower ones may be its side lobes.
 SETTLED = 0.1  # of that percentile: the gap that may remain at a spike

@@ -1,7 +1,7 @@
 """The whole-image methods: `linear`, `joint` and `nonlocal`, each of which goes on from the one before."""
 
+import functools
 import math
-from functools import cached_property
 
 import numpy as np
 import scipy
@@ -30,6 +30,7 @@ class Decoder:
         self.readings, self._choices, self._unit, self._effort, self._workers = readings, choices, unit, effort, workers
         self.recipe = fitted.RECIPES.get(readings.sensing.name, fitted.RECIPES["blocks"])
         self._rate, self._frame = readings.measurements_per_pixel, (readings.shape[0], readings.shape[1])
+        self.linear = functools.cache(self._linear)
         self.project = readings.sensing.projection(readings, unit, workers)
 
     def start(self, noise: float) -> Array:
@@ -43,7 +44,7 @@ class Decoder:
             x = x[:, rows, columns]
         return np.ascontiguousarray(x)
 
-    def linear(self, noise: float, count: int = fitted.LINEAR_STEPS) -> Array:
+    def _linear(self, noise: float, count: int = fitted.LINEAR_STEPS) -> Array:
         level = self._in_pixels(noise)
         x = self._from_a_constant
         ridge = (level / (fitted.LINEAR_TRUST * Contrast.of(x).ordinary or 1)) ** 2 if level else 0.0
@@ -61,23 +62,19 @@ class Decoder:
         def steps(schedule: fitted.Schedule, share: float = 1) -> Steps:
             return schedule.made_for(self._rate, contrast, self._in_pixels(noise), self._effort * share)
 
-        quiet = self._in_pixels(noise) < fitted.QUIET * contrast.ordinary
-        x, alike = (
-            start,
-            len(start) > 1 and self.readings.sensing.same_in_each_band and quiet and not self.readings.is_complex,
-        )
+        x, quiet = start, self._in_pixels(noise) < fitted.QUIET * contrast.ordinary and not self.readings.is_complex
         if method == "nonlocal" or not own:
-            x = self._joint(x, steps(recipe.joint, recipe.lead_in if method == "nonlocal" else 1), alike)
+            x = self._joint(x, steps(recipe.joint, recipe.lead_in if method == "nonlocal" else 1), noise, quiet)
         if own:
             return self._run(own.name, x, self._in_own_units(own), steps(fitted.OWN_DENOISER))
-        return self._nonlocal(x, steps(recipe.nonlocal_), alike) if method == "nonlocal" else x
+        return self._nonlocal(x, steps(recipe.nonlocal_), quiet) if method == "nonlocal" else x
 
     def toward_linear(self, x: Array, noise: float, share: float | None) -> Array:
         """The recipe's own share by default."""
         share = self.recipe.linear_share if share is None else share
-        return _blend(x, self.linear(noise), share) if share else x
+        return _blend(x, self.linear(noise), share) if share > 0 else x
 
-    def _joint(self, start: Array, steps: Steps, alike: bool) -> Array:
+    def _joint(self, start: Array, steps: Steps, noise: float, quiet: bool) -> Array:
         recipe = self.recipe
         narrow, wide = (WindowShrinkage(self._frame, size, self._workers) for size in (8, 16))
 
@@ -88,14 +85,14 @@ class Decoder:
             else:
                 narrow(image, tau, step, out)
 
-        x = self._run("joint", start, self._together(denoise, start, alike), steps)
+        x = self._run("joint", start, self._together(denoise, start, quiet), steps)
         scarcity = float(np.interp(self._rate, fitted.JOINT_BLEND_RATES, (1, 0)))
-        return _blend(x, start, scarcity and scarcity * recipe.joint_blend.share(evenness(x)))
+        return self.toward_linear(x, noise, scarcity and scarcity * recipe.joint_blend.share(evenness(x)))
 
-    def _nonlocal(self, start: Array, steps: Steps, alike: bool) -> Array:
-        recipe = self.recipe
-        groups = GroupShrinkage(start.shape, recipe.groupings, recipe.uses, fitted.COUPLING * alike, self._workers)
-        x = self._run("nonlocal", start, self._together(groups, start, alike), steps)
+    def _nonlocal(self, start: Array, steps: Steps, quiet: bool) -> Array:
+        recipe, coupling = self.recipe, fitted.COUPLING * (quiet and self.readings.sensing.same_in_each_band)
+        groups = GroupShrinkage(start.shape, recipe.groupings, recipe.uses, coupling, self._workers)
+        x = self._run("nonlocal", start, self._together(groups, start, quiet), steps)
         later = (min(self._rate, fitted.NONLOCAL_BLEND_RATE) / fitted.REFERENCE_RATE) ** (1 / 3) - 1
         return _blend(x, start, recipe.nonlocal_blend.share(groups.unlikeness - later * recipe.nonlocal_blend.onset))
 
@@ -108,7 +105,7 @@ class Decoder:
         parts = 1 + np.iscomplexobj(self.readings.values)
         return noise / (self.readings.sensing.gain * self._unit * math.sqrt(parts))
 
-    @cached_property
+    @functools.cached_property
     def _from_a_constant(self) -> Array:
         """The projection of the constant image that best fits the readings."""
         channels = math.prod(self.readings.shape[2:]) * (1 + self.readings.is_complex)
@@ -120,19 +117,16 @@ class Decoder:
             plane += (1 - seen) * (np.vdot(seen, plane) / (np.vdot(seen, seen) + 1e-9 * seen.size))
         return x
 
-    def _together(self, denoise: Denoiser, guide: Array, alike: bool) -> Denoiser:
-        return denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, alike)
+    def _together(self, denoise: Denoiser, guide: Array, quiet: bool) -> Denoiser:
+        alike = quiet and self.readings.sensing.same_in_each_band
+        return denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, quiet, alike)
 
     def _in_own_units(self, own: OwnPart) -> Denoiser:
         shape, unit = self.readings.shape, np.float64(self._unit)
 
         def denoise(image: Array, tau: float, step: int, out: Array) -> None:
-            result = own(
-                from_channels(image * unit, shape),
-                float(tau * unit),
-                shape=shape,
-                real=not self.readings.is_complex,
-            )
+            given = from_channels(image * unit, shape)
+            result = own(given, float(tau * unit), shape=shape, real=not self.readings.is_complex)
             out[:] = to_channels(result.astype(complex) if self.readings.is_complex else result) / unit
 
         return denoise
