@@ -40,6 +40,7 @@ CROPS = [  # the file, how much it is shrunk and turned, and the top-left corner
 ]
 STRIPED = 2  # the crop that gets stripes
 LEAST_GAIN, MOST_MOVES = 0.01, 2  # dB, and see `search`
+MOST_FEEDBACK = 0.5  # more gains a little without noise, and loses with it
 # Round numbers for --afresh, which knows nothing of the fitted ones.
 PLAIN = {"momentum": 0.8, "feedback": 0.3, "bend": 1.0, "start_easing": 1.0, "final_easing": 3.0, "noise_floor": 0.5}
 PLAIN_OF = {
@@ -57,6 +58,7 @@ class Numbers(NamedTuple):
         old = getattr(self, part)
         value = getattr(old, name)
         value = 1 - (1 - value) * factor**0.5 if name == "momentum" else value * factor
+        value = min(value, MOST_FEEDBACK) if name == "feedback" else value
         return self._replace(**{part: replace(old, **{name: float(f"{value:.3g}")})})
 
 

@@ -1,3 +1,4 @@
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -27,3 +28,16 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.01)
+
+
+def as_matrix(function, shape):
+    """The matrix of a linear function of arrays."""
+    return np.column_stack([np.ravel(function(unit.reshape(shape))) for unit in np.eye(np.prod(shape))])
+
+
+def python(code, *arguments, **options):
+    """Run code in a process of its own, and give what it printed."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    assert not done.returncode, done.stderr
+    return done.stdout

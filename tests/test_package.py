@@ -1,66 +1,78 @@
-import os
-import shutil
-import subprocess
+"""The public names, and the rules that hold the layout together."""
+
+import ast
+import re
 import sys
-import threading
+import tomllib
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
 import pytest
-from threadpoolctl import threadpool_info
+from helpers import python
 
 import cs_imaging as cs
 from cs_imaging._checks import require
-from cs_imaging._kernels.blas import serial_blas
-from cs_imaging._kernels.threads import Workers
 
 RELEASED = """Measurements benchmark dct_dictionary experiment factorize load_codes load_measurements measure psnr
 read_image reconstruct solve sparse_code ssim"""
+# A part may import only those before it.
+ORDER = (
+    "_checks _limits _kernels _own_parts _pixels io sparse metrics sensing priors coding decoding studies cli __main__"
+)
+APART = {("sparse", "io"), ("priors", "sensing"), ("priors", "io"), ("coding", "priors")}
+
+PACKAGE = Path(cs.__file__).parent
+MODULES = {
+    path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")
+}
 
 
-def python(code, **options):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, **options).stdout
+def nodes(kind):
+    return [(module, node) for module, tree in MODULES.items() for node in ast.walk(tree) if isinstance(node, kind)]
 
 
 def test_released_names_stay():
     assert all(callable(getattr(cs, name)) for name in RELEASED.split())
+    assert cs.__version__ == version("cs-imaging")
+
+
+def test_imports_point_one_way_and_stand_at_the_top():
+    for module, node in nodes(ast.ImportFrom):
+        target = (*module[: -node.level], *(node.module or "").split("."))[0]
+        if node.level and target:
+            assert ORDER.split().index(target) <= ORDER.split().index(module[0]), (module, target)
+            assert (module[0], target) not in APART
+            assert node in MODULES[module].body, (module, node.lineno)
+
+
+def test_no_module_reaches_into_anothers_private_names():
+    private = [(module, node) for module, node in nodes(ast.Attribute) if re.match("_[a-z]", node.attr)]
+    own = {(module, node.attr) for module, node in private if ast.unparse(node.value) == "self"}
+    own |= {(module, node.name) for module, node in nodes(ast.FunctionDef)}
+    for module, node in private:
+        standard = node.attr in ("_replace", "_asdict", "_make", "_getframe", "_exit")
+        assert standard or (module, node.attr) in own or module[0] == "_kernels", (
+            module,
+            node.lineno,
+        )  # it adapts Numba
+    assert not [
+        alias.name for _, node in nodes(ast.ImportFrom) for alias in node.names if re.match("_[a-z]", alias.name)
+    ]
+
+
+def test_every_import_is_declared():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    lines = [*project["dependencies"], *(line for extra in project["optional-dependencies"].values() for line in extra)]
+    declared, owners = {re.match(r"[\w-]+", line)[0] for line in lines}, packages_distributions()
+    names = [alias.name for _, node in nodes(ast.Import) for alias in node.names]
+    names += [node.module for _, node in nodes(ast.ImportFrom) if not node.level]
+    for name in {name.partition(".")[0] for name in names} - {*sys.stdlib_module_names, "cs_imaging"}:
+        assert declared & {owner.lower().replace("_", "-") for owner in owners[name]}, name
 
 
 def test_help_does_not_import_numba():
     code = "import sys; from cs_imaging.cli.main import main; main(['run', '--help']); print('numba' in sys.modules)"
     assert python(code).endswith("False\n")
-
-
-def test_an_edit_in_another_file_is_not_hidden_by_the_cache(tmp_path):
-    package = shutil.copytree(Path(cs.__file__).parent, tmp_path / "cs_imaging", ignore=shutil.ignore_patterns("*.nb?"))
-    header = "from cs_imaging._kernels.jit import jit\n"
-    (package / "sparse/outer.py").write_text(header + "from .inner import inner\n@jit\ndef outer(): return inner()\n")
-    for value in ("1", "22"):
-        (package / "sparse/inner.py").write_text(header + f"@jit\ndef inner(): return {value}\n")
-        code = "from cs_imaging.sparse.outer import outer; print(outer())"
-        assert python(code, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)}).strip() == value
-
-
-def test_blas_is_held_to_one_thread_from_any_thread_and_restored():
-    def counts():
-        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
-
-    def inside():
-        with serial_blas():
-            seen.append(counts())
-
-    seen = []
-    inside()
-    before = counts()
-    thread = threading.Thread(target=inside)
-    thread.start()
-    thread.join()
-    assert seen == [{1}, {1}]
-    assert counts() == before
-
-
-def test_an_error_in_a_worker_reaches_the_caller():
-    with Workers(2) as workers, pytest.raises(ZeroDivisionError):
-        workers.each(lambda k: 1 / (k - 50), range(100))
 
 
 def test_a_missing_extra_names_the_install_command():

@@ -1,6 +1,6 @@
 """Denoising channels together: in a basis where the first holds most of the image, and the others little."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -13,8 +13,9 @@ from .loop import Denoiser
 
 PHASE_BLUR = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
 DIRECTIONS_BLUR = 1.5  # pixels. It takes out the errors that bands do not share.
-WEAK = 0.6  # a channel whose every cell deviates by less than this share of the threshold is only flattened
+WEAK = 1.0  # a channel whose every cell deviates by less than this share of the threshold is only flattened
 WEAK_BLUR, WEAK_EVERY = 9, 5  # by a blur of so many pixels, once in so many steps
+TURN_EVERY = 4  # steps, so that groups of patches can be used again
 PIXELS_PER_PRODUCT = 2**16
 
 
@@ -24,14 +25,13 @@ class Together:
     RGB becomes brightness and two colour differences, and other bands their principal directions. A complex band first
     loses its slowly changing phase.
 
-    Thresholds follow the contrast of all channels together, so for `quiet` readings, where no noise sets them, they are
-    scaled to one channel's. Quiet bands with the same samples tell nothing of each other's values, only of where the
-    edges lie, and weak channels would lose those edges. So if they are `alike`, the mix turns at each step, and every
-    channel in it holds an equal share of the first.
+    Bands with the same samples and little noise tell nothing of each other's values, only of where the edges lie, and
+    weak channels would lose those edges. So if they are `alike`, the mix turns at each step, and every channel in it
+    holds an equal share of the first.
     """
 
-    def __init__(self, denoise: Denoiser, guide: Array, is_complex: bool, quiet: bool, alike: bool) -> None:
-        self._denoise, self._quiet, self._alike, self._phase = denoise, quiet, alike, None
+    def __init__(self, denoise: Denoiser, guide: Array, is_complex: bool, alike: bool) -> None:
+        self._denoise, self._alike, self._phase = denoise, alike, None
         if is_complex:
             smooth = scipy.ndimage.gaussian_filter(guide, PHASE_BLUR, axes=(1, 2))
             self._phase = np.exp(1j * np.arctan2(smooth[1::2], smooth[::2]))
@@ -47,10 +47,9 @@ class Together:
             self._flatten_the_weak(image, tau)
         strong, mixing = self._strong, self._mixing.copy()
         if self._alike:
-            turn = np.linalg.qr(np.random.default_rng(step).standard_normal((strong - 1,) * 2))[0]
+            turn = np.linalg.qr(np.random.default_rng(step // TURN_EVERY).standard_normal((strong - 1,) * 2))[0]
             mixing[1:strong] = turn @ mixing[1:strong]
             mixing[:strong] = dct_matrix(strong).T @ mixing[:strong]
-        tau /= math.sqrt(strong) if self._quiet else 1
         _mix(mixing[:strong], image, self._mixed[:strong])
         self._denoise(self._mixed[:strong], tau, step, self._denoised[:strong])
         _mix(mixing.T, self._denoised, out)
@@ -64,6 +63,16 @@ class Together:
             strong -= 1
         self._denoised[strong:] = scipy.ndimage.uniform_filter(self._mixed[strong:], WEAK_BLUR, axes=(1, 2))
         self._strong = strong
+
+
+def each_alone(denoiser_of: Callable[[int], Denoiser]) -> Denoiser:
+    """A denoiser that leaves each channel to one of its own."""
+
+    def denoise(image: Array, tau: float, step: int, out: Array) -> None:
+        for k in range(len(image)):
+            denoiser_of(k)(image[k : k + 1], tau, step, out[k : k + 1])
+
+    return denoise
 
 
 def _directions(image: Array) -> Array:

@@ -34,6 +34,9 @@ class Contrast(NamedTuple):
     def of(cls, image: Array) -> "Contrast":
         return cls(*(math.sqrt(np.sum(d**3) / (d.sum() or 1)) for d in _deviations(image)))
 
+    def shared_by(self, channels: int) -> "Contrast":
+        return Contrast(*(value / math.sqrt(channels) for value in self))
+
 
 def evenness(image: Array) -> float:
     """Near 1 where detail is spread evenly, as in a texture, and lower for edges between smooth areas."""

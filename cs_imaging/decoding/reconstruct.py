@@ -20,6 +20,7 @@ from .spikes import find_spikes
 from .whole import Decoder
 
 FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
+MOST_NOISE = 30  # over the largest reading
 
 
 def reconstruct(
@@ -91,6 +92,9 @@ def reconstruct(
     own = None if denoiser is None else OwnPart("denoiser", denoiser)
     noise = measurements.noise if noise is None else number("noise", noise)
     unit = measurements.pixel_scale
+    if noise and noise > (most := MOST_NOISE * unit * sensing.gain):
+        warn(f"the noise level, {noise:g}, is far above every reading: is it in their units?")
+        noise = most
     scale = unit if 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE else 1.0
     with Workers(threads, progress) as workers:
         if not sensing.sees_mean(measurements):

@@ -91,8 +91,8 @@ RECIPES = {
         wide_every=6,
     ),
     "fourier": Recipe(
-        Schedule(60, 0.81, 0.2, 6.0, 0.27, 1.0, 0.75, 4.2, 0.5, 0.7),
-        Schedule(76, 0.89, 0.3, 0.55, 0.035, 1.0, 0.75, 2.1, 0.18, 2.0),
+        Schedule(60, 0.81, 0.2, 6.0, 0.27, 1.0, 0.75, 4.2, 0.7, 0.7),
+        Schedule(76, 0.865, 0.3, 0.55, 0.035, 1.0, 0.75, 2.1, 0.18, 2.0),
         _SMALL_GROUPS,
         lead_in=0.5,
         wide_every=6,
@@ -108,6 +108,8 @@ RECIPES = {
 }
 # Chosen with scikit-image's total variation, wavelet and non-local means denoisers.
 OWN_DENOISER = Schedule(60, 0.4, 0.0, 0.8, 0.05, 1.0, 0.75, 3.0, 0.6, 1.5)
+
+STRONG_BANDS = 3  # the contrast of all bands together is taken to be shared by at most this many
 
 # Bands that have the same samples: see `Together` and `filter_groups`.
 QUIET, COUPLING = 0.1, 0.1  # noise up to this share of the contrast counts as none

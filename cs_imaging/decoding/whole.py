@@ -1,7 +1,7 @@
 """The whole-image methods: `linear`, `joint` and `nonlocal`, each of which goes on from the one before."""
 
-import functools
 import math
+from functools import cache, cached_property
 
 import numpy as np
 import scipy
@@ -17,7 +17,7 @@ from ..sensing.blocks import Blocks
 from ..sensing.protocol import WELL_POSED, Readings
 from . import schedules as fitted
 from .blocks import reconstruct_blocks
-from .channels import Together
+from .channels import Together, each_alone
 from .contrast import Contrast, evenness
 from .loop import Denoiser, Steps, anneal
 from .presets import BlockChoices
@@ -30,51 +30,60 @@ class Decoder:
         self.readings, self._choices, self._unit, self._effort, self._workers = readings, choices, unit, effort, workers
         self.recipe = fitted.RECIPES.get(readings.sensing.name, fitted.RECIPES["blocks"])
         self._rate, self._frame = readings.measurements_per_pixel, (readings.shape[0], readings.shape[1])
-        self.linear = functools.cache(self._linear)
+        self._linear: dict[float, Array] = {}  # by noise level, since several blends may want it
         self.project = readings.sensing.projection(readings, unit, workers)
 
     def start(self, noise: float) -> Array:
         """What `joint` starts from: the per-block result where there is one, and otherwise a short `linear`."""
         sensing = self.readings.sensing
         if not isinstance(sensing, Blocks):
-            return self.linear(noise, fitted.START_STEPS)
+            return self._smoothed(noise, fitted.START_STEPS)
         x = reconstruct_blocks(sensing, self.readings.values, self._choices, noise, self._unit, self._workers)
         if (unseen := sensing.unseen()) is not None:  # or the denoiser would see an edge at each gap
             rows, columns = scipy.ndimage.distance_transform_edt(unseen, return_distances=False, return_indices=True)
             x = x[:, rows, columns]
         return np.ascontiguousarray(x)
 
-    def _linear(self, noise: float, count: int = fitted.LINEAR_STEPS) -> Array:
+    def linear(self, noise: float) -> Array:
+        if noise not in self._linear:
+            self._linear[noise] = self._smoothed(noise, fitted.LINEAR_STEPS)
+        return self._linear[noise]
+
+    def _smoothed(self, noise: float, count: int) -> Array:
         level = self._in_pixels(noise)
         x = self._from_a_constant
         ridge = (level / (fitted.LINEAR_TRUST * Contrast.of(x).ordinary or 1)) ** 2 if level else 0.0
         lengths = np.geomspace(fitted.LINEAR_WIDEST / math.sqrt(min(self._rate, 1)), fitted.LINEAR_NARROWEST, count)
-        return self._run(
-            "linear", x, Smoothing(self._frame), Steps(lengths, np.full(count, ridge), fitted.LINEAR_MOMENTUM)
-        )
+        steps = Steps(lengths, np.full(count, ridge), fitted.LINEAR_MOMENTUM)
+        return self._run("linear", x, Smoothing(self._frame), steps)
 
     def refine(self, start: Array, noise: float, method: str, own: OwnPart | None = None) -> Array:
         """From `start` to the result of `joint` or `nonlocal`. The user's `own` denoiser takes the last one's place."""
-        contrast, recipe = Contrast.of(start), self.recipe
+        contrast, recipe, level = Contrast.of(start), self.recipe, self._in_pixels(noise)
         if not contrast.ordinary:
             return start
+        real_bands = 1 if self.readings.is_complex else len(start)
+        x, alike = (
+            start,
+            real_bands > 1 and self.readings.sensing.same_in_each_band and level < fitted.QUIET * contrast.ordinary,
+        )
+        contrast = contrast.shared_by(min(real_bands, fitted.STRONG_BANDS))
 
         def steps(schedule: fitted.Schedule, share: float = 1) -> Steps:
-            return schedule.made_for(self._rate, contrast, self._in_pixels(noise), self._effort * share)
+            return schedule.made_for(self._rate, contrast, level, self._effort * share)
 
-        x, quiet = start, self._in_pixels(noise) < fitted.QUIET * contrast.ordinary and not self.readings.is_complex
         if method == "nonlocal" or not own:
-            x = self._joint(x, steps(recipe.joint, recipe.lead_in if method == "nonlocal" else 1), noise, quiet)
+            x = self._joint(x, steps(recipe.joint, recipe.lead_in if method == "nonlocal" else 1), noise, alike)
         if own:
             return self._run(own.name, x, self._in_own_units(own), steps(fitted.OWN_DENOISER))
-        return self._nonlocal(x, steps(recipe.nonlocal_), quiet) if method == "nonlocal" else x
+        return self._nonlocal(x, steps(recipe.nonlocal_), alike) if method == "nonlocal" else x
 
     def toward_linear(self, x: Array, noise: float, share: float | None) -> Array:
         """The recipe's own share by default."""
         share = self.recipe.linear_share if share is None else share
         return _blend(x, self.linear(noise), share) if share > 0 else x
 
-    def _joint(self, start: Array, steps: Steps, noise: float, quiet: bool) -> Array:
+    def _joint(self, start: Array, steps: Steps, noise: float, alike: bool) -> Array:
         recipe = self.recipe
         narrow, wide = (WindowShrinkage(self._frame, size, self._workers) for size in (8, 16))
 
@@ -85,16 +94,20 @@ class Decoder:
             else:
                 narrow(image, tau, step, out)
 
-        x = self._run("joint", start, self._together(denoise, start, quiet), steps)
+        x = self._run("joint", start, self._together(denoise, start, alike), steps)
         scarcity = float(np.interp(self._rate, fitted.JOINT_BLEND_RATES, (1, 0)))
         return self.toward_linear(x, noise, scarcity and scarcity * recipe.joint_blend.share(evenness(x)))
 
-    def _nonlocal(self, start: Array, steps: Steps, quiet: bool) -> Array:
-        recipe, coupling = self.recipe, fitted.COUPLING * (quiet and self.readings.sensing.same_in_each_band)
-        groups = GroupShrinkage(start.shape, recipe.groupings, recipe.uses, coupling, self._workers)
-        x = self._run("nonlocal", start, self._together(groups, start, quiet), steps)
+    def _nonlocal(self, start: Array, steps: Steps, alike: bool) -> Array:
+        recipe, apart = self.recipe, alike and len(start) > 3  # bands beyond RGB may show quite different things
+        settings = (1 if apart else len(start), *self._frame), recipe.groupings, recipe.uses, fitted.COUPLING * alike
+        groups_of = cache(lambda channel: GroupShrinkage(*settings, self._workers))
+        denoise = each_alone(groups_of) if apart else groups_of(0)
+        x = self._run("nonlocal", start, self._together(denoise, start, alike), steps)
         later = (min(self._rate, fitted.NONLOCAL_BLEND_RATE) / fitted.REFERENCE_RATE) ** (1 / 3) - 1
-        return _blend(x, start, recipe.nonlocal_blend.share(groups.unlikeness - later * recipe.nonlocal_blend.onset))
+        return _blend(
+            x, start, recipe.nonlocal_blend.share(groups_of(0).unlikeness - later * recipe.nonlocal_blend.onset)
+        )
 
     def _run(self, label: str, x: Array, denoise: Denoiser, steps: Steps) -> Array:
         with self._workers.bar(label, len(steps.taus)) as advance:
@@ -105,7 +118,7 @@ class Decoder:
         parts = 1 + np.iscomplexobj(self.readings.values)
         return noise / (self.readings.sensing.gain * self._unit * math.sqrt(parts))
 
-    @functools.cached_property
+    @cached_property
     def _from_a_constant(self) -> Array:
         """The projection of the constant image that best fits the readings."""
         channels = math.prod(self.readings.shape[2:]) * (1 + self.readings.is_complex)
@@ -117,9 +130,8 @@ class Decoder:
             plane += (1 - seen) * (np.vdot(seen, plane) / (np.vdot(seen, seen) + 1e-9 * seen.size))
         return x
 
-    def _together(self, denoise: Denoiser, guide: Array, quiet: bool) -> Denoiser:
-        alike = quiet and self.readings.sensing.same_in_each_band
-        return denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, quiet, alike)
+    def _together(self, denoise: Denoiser, guide: Array, alike: bool) -> Denoiser:
+        return denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, alike)
 
     def _in_own_units(self, own: OwnPart) -> Denoiser:
         shape, unit = self.readings.shape, np.float64(self._unit)

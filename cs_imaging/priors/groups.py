@@ -92,7 +92,7 @@ class GroupShrinkage:
         )
         self._sums[:channels].fill(0)
         groups = self._groups[step % len(self._groups)]
-        rematch = step // len(self._groups) % self._uses == 0
+        rematch = step // len(self._groups) % self._uses == 0 or not groups.waves
         if rematch:
             groups.move()
             groups.shares.fill(0)

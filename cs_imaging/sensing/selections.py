@@ -26,7 +26,7 @@ class Density:
 
 
 # Fitted for `nonlocal` at ratio 0.1, on the images that `scripts/fit_schedules.py` names.
-DENSITIES = {"hadamard": Density(0.28, 0.3), "fourier": Density(0.33, 0.3)}
+DENSITIES = {"hadamard": Density(0.28, 0.3), "fourier": Density(0.4, 0.31)}
 LINE_POWER = 2.0
 
 

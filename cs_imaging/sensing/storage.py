@@ -1,5 +1,7 @@
 """Reading the measurement file, which `docs/files.md` describes."""
 
+import numpy as np
+
 from .._checks import choice, real_array
 from .._limits import MAX_PIXELS
 from .._pixels import checked_shape
@@ -41,9 +43,15 @@ def load_measurements(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> Measur
         readings.is_complex = bool(archive.scalar("complex", required=not only_blocks))
         if readings.is_complex and readings.values.dtype.kind != "c":
             raise ValueError("it says that the image is complex, but its values are real")
+        if readings.values.dtype.kind == "c" and not readings.is_complex and not _gives_complex(readings.sensing):
+            raise ValueError("it says that the image is real, but its values are complex")
         if "background" in archive.names:
             readings.background = real_array("background", archive.array("background"), (2,))
             if len(readings.background) != len(readings.values):
                 raise ValueError("its background and its values differ in length")
         noise, data_range = archive.scalar("noise"), archive.scalar("data_range")
         return Measurements.of(readings, noise, data_range, archive.scalar("depth", required=True))
+
+
+def _gives_complex(sensing: Sensing) -> bool:
+    return np.iscomplexobj(sensing.forward(np.zeros(sensing.shape, np.uint8)))

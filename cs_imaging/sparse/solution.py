@@ -7,8 +7,8 @@ import numpy as np
 from .._checks import Array, size_text
 
 NOISE_DEVIATIONS = 3.0  # a coefficient within this many of the noise's is not in the support
-NOTABLE = 3e-3  # of the largest coefficient. Smaller ones do not make an answer dense.
-DENSE = 0.85  # of the equations. Any y can be fitted with that many non-zeros, or a few more.
+NOTABLE = 1e-3  # of the largest coefficient. Smaller ones do not make an answer dense.
+DENSE = 0.8  # of the equations. Any y can be fitted with that many non-zeros, or a few more.
 
 
 @dataclass(frozen=True)

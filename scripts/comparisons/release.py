@@ -20,7 +20,13 @@ from .common import race
 RELEASE = "5c10e10"
 CHECKOUT = Path(__file__).parents[2]
 # A process for each tree. It runs each line that it is sent, and answers with the value of `answer`.
-_SERVER = "import sys, json\nfor line in sys.stdin: answer = None; exec(json.loads(line)); print(json.dumps(answer), flush=True)"
+_SERVER = """
+import json, sys
+for line in sys.stdin:
+    answer = None
+    exec(json.loads(line))
+    print(json.dumps(answer), flush=True)
+"""
 _SETUP = """
 import os, glob, numpy as np, cs_imaging as cs
 data = os.environ["CS_IMAGING_DATA"]

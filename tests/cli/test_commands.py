@@ -10,6 +10,7 @@ from helpers import PROGRAM
 from PIL import Image
 
 import cs_imaging as cs
+from cs_imaging.cli.main import build_parser
 
 
 @pytest.fixture
@@ -26,7 +27,11 @@ def files(cli, photo):
 )
 def test_help(cli, command):
     assert command in cli("--help").out
-    assert "--json" in cli(command, "--help").out
+    text = cli(command, "--help").out
+    assert all(flag in text for flag in ("--json", "-o ", "--out "))
+    program, *example = text.splitlines()[-1].split()
+    assert (program, example[0]) == ("cs-imaging", command)
+    assert build_parser().parse_args(example).execute
 
 
 def test_run_reports_what_python_gives(cli, files, photo):
@@ -123,6 +128,14 @@ def test_approximate_over_a_dictionary_file(cli, files):
         ("import --matrix nan.npy --values nan.npy --shape 9 -o m.npz", "HxW"),
         ("approximate photo.png --epsilon -1", "epsilon"),
         ("approximate photo.png --epsilon 1 --dictionary floats.npy", "80×100"),
+        ("run photo.png --ration 0.2", "did you mean --ratio?"),
+        ("run .", "cs-imaging benchmark ."),
+        ("run photo.png --sensing pixels --method blocks", "linear, joint or nonlocal"),
+        ("run photo.png --sensing fourier --mask thin.png", "mask is 5×100"),
+        ("import --sensing hadamard --shape 8x8 --values floats.npy -o m.npz", "give --indices"),
+        ("import --sensing pixels --values floats.npy --real -o m.npz", "goes with --sensing fourier"),
+        ("import --sensing pixels --values nan.npy -o m.npz", "mask is empty"),
+        ("patterns --shape 12x12 -o shown", "--readout pairs"),
         ("experiment phase --out e --m 5", "no option m"),
         ("benchmark photo.png --out b --ratios 2", "ratio"),
     ],

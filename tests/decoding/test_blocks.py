@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cs_imaging as cs
-from cs_imaging.decoding.presets import METHODS
+from cs_imaging.decoding.block_problem import over_dct
+from cs_imaging.decoding.presets import METHODS, PRESETS
 from cs_imaging.sensing.matrices import MATRICES
 from cs_imaging.sparse.baselines import BASELINES
+from cs_imaging.sparse.shrinkage import shrunk
 from cs_imaging.sparse.solvers import SOLVERS
 from cs_imaging.studies.published import published
 
@@ -135,3 +137,21 @@ def test_progress_goes_to_standard_error(capsys, monkeypatch, photo):
     printed = capsys.readouterr()
     assert "joint" in printed.err
     assert not printed.out
+
+
+@pytest.mark.parametrize(("block", "stride", "ratio"), [(8, 4, 0.4), (5, 2, 0.3), (19, 19, 0.2), (4, 4, 0.95)])
+def test_the_fused_kernel_has_a_numpy_twin(photo, block, stride, ratio):
+    taken = cs.measure(photo, block=block, stride=stride, ratio=ratio)
+    problem, solver = over_dct(taken.matrix, True, True, False), PRESETS["tuned"].solvers["ipp-scad"]
+    matrix, inverse, y = problem.factors.matrix, np.linalg.pinv(problem.factors.matrix), taken.values.T / problem.gain
+    scale = np.abs(inverse @ problem.reduce @ y).max(axis=0)
+    target = problem.reduce @ y / scale
+    x = previous = inverse @ target
+    for tau in (solver.start, solver.final):
+        z = shrunk("scad", x + solver.momentum * (x - previous), tau, solver.scad_a)
+        x, previous = z + inverse @ (target - matrix @ z), x
+    sums, counts = np.zeros((2, *photo.shape))
+    for (top, left), pixels in zip(taken.positions, problem.blocks(x * scale, y), strict=True):
+        sums[top : top + block, left : left + block] += pixels.reshape(block, block)
+        counts[top : top + block, left : left + block] += 1
+    np.testing.assert_allclose(cs.reconstruct(taken), sums / counts, atol=5e-3)

@@ -64,7 +64,7 @@ def test_set11_at_10_percent(data):
     images = map(cs.read_image, (data / "set11").iterdir())
     found = np.array([scores(image, cs.measure(image, **sensing)) for image in images])
     assert (np.diff(found) > 0).all()
-    assert (found.mean(axis=0) > [23.0, 25.3, 28.69]).all()
+    assert (found.mean(axis=0) > [23.2, 26.6, 29.5]).all()
 
 
 @pytest.mark.parametrize(("scene", "linear"), [("house", 0.827), ("barbara", 0.847), ("Parrots", 0.894)])

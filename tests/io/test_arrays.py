@@ -114,3 +114,69 @@ def test_size_is_refused_from_the_header(tmp_path):
         np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
     with pytest.raises(ValueError, match="over the limit"):
         read_array(tmp_path / "huge.npy")
+
+
+@pytest.mark.parametrize(
+    ("header", "swapped"),
+    [
+        *((text, True) for text in ("# x,y", "x (px),y (px)", "x_px,y_px", "x,y\npx,px", "X [µm],Y [µm]", "posX,posY")),
+        *((text, True) for text in ('"col","row"', "% x y", "Scan 3\nleft,top", "x0,y0", "# columns: x, y")),
+        *((text, False) for text in ("y,x", "# y (px), x (px)", "row_px,col_px", "top,left", "a,b", "y,x\n[px],[px]")),
+    ],
+)
+def test_headers_of_positions_however_they_are_spelt(tmp_path, header, swapped):
+    (tmp_path / "p.csv").write_text(f"{header}\n0,8\n16,24\n", encoding="utf-8")
+    assert read_positions(tmp_path / "p.csv", 10**6).tolist() == ([[8, 0], [24, 16]] if swapped else [[0, 8], [16, 24]])
+
+
+@pytest.mark.parametrize("index", [False, True])
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize(("width", "levels"), [(64, (0, 1)), (4, (0, 1)), (16, (-1, 1)), (64, (0, 255))])
+def test_the_header_and_index_of_pandas_are_not_data(index, delimiter, width, levels):
+    matrix = np.random.default_rng(0).choice(levels, (20, width)).tolist()
+    rows = [["", *range(width)], *([k, *row] for k, row in enumerate(matrix))]
+    assert parsed("\n".join(delimiter.join(map(str, row[not index :])) for row in rows)) == matrix
+
+
+@pytest.mark.parametrize("text", ["1.409;433\n12;2.001", "1.409\t433\n12\t2.001", "-1.409\n12\n7"])
+def test_points_that_may_group_thousands(text):
+    with pytest.raises(ValueError, match="decimals or thousands"):
+        parsed(text)
+    assert parsed(text.replace("12", "1.25"))[0][0] in (1.409, -1.409)
+
+
+@pytest.mark.parametrize("text", ["1+2j,3.5-1e-3j,4", " (1+2j) (3.5-0.001j) (4+0j)", "1 + 2i;3,5 - 0,001i;4"])
+def test_complex_text(text):
+    assert parsed(text) == [[1 + 2j, 3.5 - 0.001j, 4]]
+
+
+def test_gaps_in_a_scan():
+    found = parse_table(io.BytesIO(b"1.5,,3\n,,\nNaN,5,\n"), gaps=True).values
+    np.testing.assert_array_equal(found, [[1.5, np.nan, 3], [np.nan] * 3, [np.nan, 5, np.nan]])
+
+
+def test_mat_73_shows_sparse_arrays_and_fields(tmp_path):
+    path, sparse = tmp_path / "a.mat", scipy.sparse.csc_array(TABLE)
+    save_mat73(path, {"Psi": np.eye(4), "setup/gain": 2 * TABLE})
+    with h5py.File(path, "r+") as store:
+        store.create_group("Phi").attrs["MATLAB_sparse"] = 2
+        store["Phi/data"], store["Phi/ir"], store["Phi/jc"] = sparse.data, sparse.indices, sparse.indptr
+    with pytest.raises(ValueError, match=r"Phi \(2×3\), Psi \(4×4\), setup.gain"):
+        read_array(path)
+    np.testing.assert_array_equal(read_array(f"{path}:Phi"), TABLE)
+    np.testing.assert_array_equal(read_array(f"{path}:setup.gain"), 2 * TABLE)
+
+
+def test_a_matrix_inside_a_struct(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"scan": {"name": "x", "setup": {"phi": TABLE}}})
+    np.testing.assert_array_equal(read_array(f"{path}:scan.setup.phi"), TABLE)
+    with pytest.raises(ValueError, match=r"scan.setup.phi \(2×3\)"):
+        read_array(path)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "coo", "dia"])
+def test_mat_4_and_scipys_sparse_files(tmp_path, form):
+    scipy.io.savemat(tmp_path / "a.mat", {"phi": TABLE}, format="4")
+    scipy.sparse.save_npz(tmp_path / "a.npz", scipy.sparse.coo_array(TABLE).asformat(form))
+    for name in ("a.mat", "a.npz"):
+        np.testing.assert_array_equal(read_array(tmp_path / name), TABLE)

@@ -1,6 +1,7 @@
-"""What users store. The files in `fixtures` were written by format version 1, and must open for ever."""
+"""What users store. The files in `fixtures` were written by the first release of each format, and must always open."""
 
 import errno
+import os
 import shutil
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from helpers import FIXTURES
 
 import cs_imaging as cs
+from cs_imaging.io.files import writing
 
 RAMP = (np.add.outer(7 * np.arange(12), 9 * np.arange(14)) + 20).astype(np.uint8)  # the picture in the fixtures
 
@@ -88,3 +90,43 @@ def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path, monke
     with pytest.raises(type(failure)):
         cs.measure(RAMP).save(tmp_path / "m.npz")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_short_write_names_the_disk(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError("168 requested and 0 written")
+
+    monkeypatch.setattr("numpy.save", fail)
+    with pytest.raises(OSError, match="disk is probably full"):
+        cs.write_image(tmp_path / "a.npy", RAMP)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o640])
+def test_new_content_is_never_more_open_than_the_old(tmp_path, mode):
+    (path := tmp_path / "private").touch()
+    path.chmod(mode)
+    with writing(path) as file:
+        assert not os.fstat(file.fileno()).st_mode & 0o777 & ~mode
+    assert path.stat().st_mode & 0o777 == mode
+
+
+@pytest.mark.parametrize(("options", "version"), [({}, 1), ({"means": True}, 2), ({"sensing": "pixels"}, 2)])
+def test_version_1_is_written_where_it_will_do(tmp_path, options, version):
+    cs.measure(RAMP, **options).save(tmp_path / "m.npz")
+    with np.load(tmp_path / "m.npz") as stored:
+        assert stored["format_version"] == version
+
+
+@pytest.mark.parametrize("sensing", ["blocks", "hadamard", "fourier", "pixels", "patterns"])
+def test_version_2_measurements(sensing):
+    taken = cs.load_measurements(FIXTURES / f"{sensing}_v2.npz")
+    np.testing.assert_allclose(taken.values, taken.sensing.forward(RAMP), atol=1e-9)
+    assert cs.psnr(RAMP, cs.reconstruct(taken, method="linear")) > 30
+
+
+def test_version_2_benchmark_folder(tmp_path):
+    out = shutil.copytree(FIXTURES / "benchmark_v2", tmp_path / "out")
+    before = (out / "results.csv").read_bytes()
+    study = cs.benchmark({"ramp": RAMP}, out=out, sensings=["pixels"], ratios=[0.5], trials=2, plots=False)
+    assert [row["trial"] for row in study.rows] == [0, 1]
+    assert (out / "results.csv").read_bytes().startswith(before)

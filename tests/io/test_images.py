@@ -3,10 +3,11 @@
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, PngImagePlugin
 
 import cs_imaging as cs
 
@@ -153,3 +154,108 @@ def test_gray_is_pillows_luma(path):
     np.testing.assert_allclose(
         cs.read_image(path, gray=True), np.asarray(Image.fromarray(RGB).convert("L"), int), atol=1
     )
+
+
+@pytest.mark.parametrize("tint", [(0, 1, 0), (1, 0, 1), (1, 0.5, 0)])
+def test_imagejs_look_up_table_only_tints(path, tint):
+    table = np.outer(tint, np.arange(256) * 256).astype(np.uint16)
+    tifffile.imwrite(path, GREY, imagej=True, colormap=table)
+    assert_reads(path, GREY)
+
+
+@pytest.mark.parametrize("bands", [2, 4, 7])
+def test_every_band_is_read_and_written(path, bands):
+    cube = RNG.integers(0, 65536, (9, 13, bands), np.uint16)
+    planes, kind = np.moveaxis(cube, -1, 0), "rgb" if bands == 4 else "minisblack"
+    unmarked = ["unspecified"] * (1 if bands == 4 else bands - 1)
+    for pixels, options in (
+        (cube, {"photometric": kind, "planarconfig": "contig", "extrasamples": unmarked}),
+        (planes, {"photometric": "minisblack", "planarconfig": "separate"}),
+        (planes, {"imagej": True, "metadata": {"axes": "CYX"}}),
+    ):
+        tifffile.imwrite(path, pixels, **options)
+        assert_reads(path, cube)
+    for suffix in (".tif", ".npy"):
+        cs.write_image(path.with_suffix(suffix), cube)
+        assert_reads(path.with_suffix(suffix), cube)
+    with pytest.raises(ValueError, match="PNG holds one band or three"):
+        cs.write_image(path.with_suffix(".png"), cube)
+
+
+@pytest.mark.parametrize("marked", [0, 1])
+def test_a_thumbnail_is_passed_over(path, marked):
+    with tifffile.TiffWriter(path) as tiff:
+        tiff.write(GREY[::3, ::3], subfiletype=marked)
+        tiff.write(GREY)
+    assert_reads(path, GREY)
+
+
+@pytest.mark.parametrize("options", [{}, {"truncate": True}, {"imagej": True, "truncate": True}, {"metadata": None}])
+def test_a_stack_is_read_by_page(path, options):
+    stack = RNG.integers(0, 256, (5, 9, 13), np.uint8)
+    tifffile.imwrite(path, stack, **({"metadata": {"axes": "ZYX"}} | options))
+    with pytest.raises(ValueError, match=r"several pages.*FILE:N"):
+        cs.read_image(path)
+    assert_reads(f"{path}:3", stack[3])
+    with pytest.raises(ValueError, match="no page 5"):
+        cs.read_image(f"{path}:5")
+
+
+@pytest.mark.parametrize("pixels", [GREY / np.float32(255), GREY - np.float32(99), GREY - np.int16(99)])
+def test_white_is_zero_in_any_type(path, pixels):
+    tifffile.imwrite(path, pixels, photometric="miniswhite")
+    found = cs.read_image(path)
+    np.testing.assert_allclose(found - found.min(), pixels.max() - pixels, atol=1e-6)
+
+
+@pytest.mark.parametrize("compression", [None, "jpeg"])
+def test_planar_ycbcr(path, colour_photo, compression):
+    planes = np.moveaxis(np.asarray(Image.fromarray(colour_photo).convert("YCbCr")), -1, 0)
+    tifffile.imwrite(
+        path, planes, photometric="ycbcr", planarconfig="separate", compression=compression, subsampling=(1, 1)
+    )
+    assert cs.psnr(colour_photo, cs.read_image(path)) > 35
+
+
+@pytest.mark.parametrize("header", [b"P5\n# 4 2\r13 9\n255\n", b"P5#a\r13#b\r\n9 255\r\n", b"P5 13 9 255#c\n"])
+def test_comments_in_a_pgm_header(path, header):
+    path.write_bytes(header + GREY.tobytes())
+    assert_reads(path, GREY)
+
+
+def test_a_page_that_is_its_own_next(path):
+    tifffile.imwrite(path, GREY, byteorder="<")
+    data = bytearray(path.read_bytes())
+    end = 10 + 12 * struct.unpack_from("<H", data, 8)[0]
+    data[end : end + 4] = data[4:8]
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match="circle"):
+        cs.read_image(path)
+
+
+def test_a_header_that_claims_more_than_the_file_holds(path):
+    path.write_bytes(png_bytes(np.zeros((1, 22000), np.uint16), size=(22000, 22000)))
+    with pytest.raises(ValueError, match="fewer pixels than its header claims"):
+        cs.read_image(path)
+
+
+@pytest.mark.parametrize("kind", ["PNG", "WEBP"])
+def test_damaged_or_huge_metadata_does_no_harm(path, kind):
+    text = PngImagePlugin.PngInfo()
+    text.add_itxt("XML:com.adobe.xmp", "x" * 2**21, zip=True)
+    for metadata in ({"exif": b"Exif\0\0II*\0\xff\xff"}, {"exif": b"junk"}, {"pnginfo": text, "xmp": b"x" * 2**21}):
+        Image.fromarray(RGB).save(path, kind, lossless=True, **metadata)
+        assert_reads(path, RGB)
+
+
+def test_one_band_on_its_own_axis(tmp_path):
+    np.save(tmp_path / "a.npy", GREY[..., None])
+    assert_reads(tmp_path / "a.npy", GREY)
+    assert cs.reconstruct(cs.measure(GREY[..., None])).shape == (9, 13, 1)
+
+
+def test_a_signed_image_keeps_its_range_in_png(tmp_path):
+    signed = np.linspace(-0.75, 0.25, 117).reshape(9, 13)
+    with pytest.warns(UserWarning, match="black is -0.75 and white 0.25"):
+        cs.write_image(tmp_path / "a.png", signed, data_range=1)
+    np.testing.assert_allclose(imagecodecs.imread(tmp_path / "a.png") / 65535, signed + 0.75, atol=1e-5)

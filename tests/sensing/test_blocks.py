@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import skimage.metrics
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -65,18 +64,18 @@ def test_arrays_that_do_not_fit(changes, message):
         cs.Measurements(**{"matrix": np.eye(4, 16), "values": np.ones((4, 4)), "shape": (8, 8), "stride": 4} | changes)
 
 
-def test_metrics_agree_with_scikit_image():
-    image = cs.read_image("sample:astronaut")[:300, :400]
-    noisy = image + np.random.default_rng(0).normal(0, 20, image.shape)
-    pair = image.astype(float), noisy.clip(0, 255)
-    assert cs.psnr(image, noisy) == pytest.approx(skimage.metrics.peak_signal_noise_ratio(*pair, data_range=255))
-    similarity = skimage.metrics.structural_similarity(*pair, data_range=255, channel_axis=2)
-    assert cs.ssim(image, noisy) == pytest.approx(similarity, abs=1e-10)
+@pytest.mark.parametrize("first", [(1, 1), (9, 17)])
+def test_positions_that_count_from_one(first):
+    with pytest.warns(UserWarning, match="count from 1.*--one-based"):
+        cs.Blocks((40, 40), positions=np.add(first, [[0, 0], [0, 8], [8, 0]]))
 
 
-def test_psnr_never_guesses_the_range():
-    assert cs.psnr(np.zeros((2, 2), np.uint16), np.full((2, 2), 655.35)) == pytest.approx(40)
-    assert cs.psnr(np.zeros((2, 2)), np.full((2, 2), 0.1)) == pytest.approx(20)
-    assert cs.psnr(np.ones((2, 2)), np.full((2, 2), 1.5)) == np.inf
-    with pytest.raises(ValueError, match="data_range"):
-        cs.psnr(np.full((2, 2), 2.0), np.ones((2, 2)))
+def test_the_shaped_matrix_is_orthonormal_and_starts_with_the_lowest_dct_atoms():
+    matrix = cs.Blocks((8, 8), matrix="shaped", ratio=0.125).matrix
+    np.testing.assert_allclose(matrix @ matrix.T, np.eye(8), atol=1e-12)
+    np.testing.assert_allclose(matrix[:4], cs.dct_dictionary(8, 64).T[[0, 1, 8, 9]], atol=1e-12)
+
+
+def test_a_name_in_place_of_an_image():
+    with pytest.raises(ValueError, match=r"cs\.read_image"):
+        cs.measure("sample:camera")

@@ -1,8 +1,10 @@
 import csv
 import json
+import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PIL import Image
 
@@ -110,3 +112,65 @@ def test_published_figures_appear_only_where_the_protocol_matches(tmp_path, data
     summary = cs.benchmark(data / "set11", out=tmp_path / "c", **options).summary
     assert "26.64" in summary
     assert "CASNet" in summary
+
+
+def test_sensings_are_compared_at_their_true_rates(tmp_path, photo):
+    options = {
+        "out": tmp_path,
+        "sensings": ["blocks", "hadamard", "pixels"],
+        "ratios": [0.2],
+        "trials": 1,
+        "effort": 0.2,
+    }
+    study = cs.benchmark({"face": photo}, save_images=True, **options)
+    rows = {row["sensing"]: row for row in study.rows}
+    assert rows["blocks"]["measurements_per_pixel"] == 12 * 205 / 8000
+    expected = cs.reconstruct(cs.measure(photo, sensing="hadamard", ratio=0.2), method="joint", effort=0.2)
+    assert rows["hadamard"]["psnr"] == cs.psnr(photo, expected)
+    saved = cs.read_image(tmp_path / "images/face_hadamard_0.2_joint_0.png")
+    np.testing.assert_array_equal(saved, expected.clip(0, 255).round())
+    assert all(text in " ".join(study.summary.split()) for text in ("at 0.200", "at 0.307", "Preset: tuned", "32×32"))
+    assert cs.benchmark({"face": photo}, plots=False, **options).rows == study.rows
+
+
+def test_a_failing_function_fails_only_its_own_rows(tmp_path, photo):
+    def broken(A, y, epsilon):
+        raise KeyError("oops")
+
+    def least_norm(A, y, epsilon):
+        return np.linalg.pinv(A) @ y
+
+    with pytest.warns(UserWarning, match="solver broken raised KeyError"):
+        study = cs.benchmark([photo[:16]], out=tmp_path, solvers=[broken, "sl0", least_norm], trials=1, plots=False)
+    assert sorted(row["solver"] for row in study.rows) == ["least_norm"] * 4 + ["sl0"] * 4
+    assert list(study.failed) == ["broken"]
+
+
+def test_an_image_named_mean(tmp_path, photo):
+    study = cs.benchmark(
+        {"mean": photo, "b": photo.T}, out=tmp_path, ratios=[0.2], solvers=["sl0"], trials=1, plots=False
+    )
+    scores = {row["image"]: row["psnr"] for row in study.rows}
+    for name, score in (("mean", scores["mean"]), ("mean of all", np.mean(list(scores.values())))):
+        assert re.search(rf"^{name}  .* {score:.2f}$", study.summary, re.MULTILINE)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "delimiter", "digits"),
+    [("cp1252", ",", 15), ("utf-8-sig", ";", 9), ("utf-16", "\t", 15), ("mac_roman", ";", 15)],
+)
+def test_results_that_a_spreadsheet_saved_again(tmp_path, photo, encoding, delimiter, digits):
+    def run(trials):
+        return cs.benchmark(
+            {"café": photo}, out=tmp_path, ratios=[109 / 1089], solvers=["sl0"], trials=trials, plots=False
+        ).rows
+
+    def respelt(number):
+        return f"{float(number[0]):.{digits}g}".replace(".", "," if delimiter == ";" else ".")
+
+    before, path = run(2), tmp_path / "results.csv"
+    text = path.read_text(encoding="utf-8").replace(",", delimiter).replace("\n", "\r\n")
+    path.write_bytes(re.sub(r"\d+\.\d+", respelt, text).encode(encoding))
+    after = run(3)
+    assert len(after) == len(results(tmp_path)) == 3
+    assert [row["seconds"] for row in after[:2]] == pytest.approx([row["seconds"] for row in before])

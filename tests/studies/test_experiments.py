@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,12 @@ def test_problems_are_as_the_isp_paper_defines_them():
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_each_writes_its_files_and_resumes(cli, name):
     command = ["experiment", name, "--out", "out", "--n", 40, "--trials", 3, "--solvers", "imp-isp", "isp-hard"]
-    assert "isp-hard" in cli(*command, "--no-plots").out
+    printed = cli(*command, "--no-plots").out
+    assert "isp-hard" in printed
+    assert max(map(len, printed.splitlines())) <= 80
+    latex = Path("out/table.tex").read_text(encoding="ascii")
+    for columns, body in re.findall(r"\\begin\{tabular\}\{(\w+)\}(.*?)\\end\{tabular\}", latex, re.DOTALL) or [()]:
+        assert {row.count("&") + 1 for row in body.split(r"\\")[:-1]} == {len(columns)}
     whole = Path("out/results.csv").read_text()
     Path("out/results.csv").write_text(whole[: len(whole) // 2])
     cli(*command)
@@ -70,3 +76,8 @@ def test_a_researchers_own_solver(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     rows = cs.experiment("compressible", out=tmp_path / "out", n=30, solvers=["mine:zeros"], trials=1, plots=False).rows
     assert {row["error"] for row in rows} == {1.0}
+
+
+def test_with_noise_success_is_judged_against_the_noise(tmp_path):
+    options = {"n": 200, "nonzeros": [5, 70], "noise": [0.05], "solvers": ["ipp-scad"], "trials": 3, "plots": False}
+    assert re.search(r"ipp-scad +100% +0%", cs.experiment("recovery", out=tmp_path, **options).summary)

@@ -4,13 +4,18 @@ import json
 import socket
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
 
+import distributed
 import pytest
 from helpers import PROGRAM, wait_until
 
 import cs_imaging as cs
+from cs_imaging.studies import runner
 from cs_imaging.studies.runner import Runner
+
+pytestmark = pytest.mark.slow
 
 PROTOCOL = {"ratios": [0.2], "solvers": ["ipp-scad"], "trials": 60, "plots": False}
 FLAGS = ["benchmark", "sample:text", "--ratios", "0.2", "--solvers", "ipp-scad", "--trials", "60", "--no-plots"]
@@ -45,9 +50,9 @@ def rows_in(folder):
 
 def test_tasks_in_flight_are_bounded():
     drawn = []
-    with Runner(None, None) as runner:
+    with Runner(None, None) as running:
         for done, (task, result) in enumerate(
-            runner.results(lambda k, _: -k, (drawn.append(k) or k for k in range(50)))
+            running.results(lambda k, _: -k, (drawn.append(k) or k for k in range(50)))
         ):
             assert result == -task
             assert len(drawn) - done <= 2
@@ -90,3 +95,28 @@ def test_unreachable_scheduler(tmp_path):
     assert done.returncode == 2
     assert done.stderr.startswith("error: cannot reach a Dask scheduler")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.fixture
+def cluster():
+    options = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as local:
+        yield local.scheduler_address
+
+
+def test_a_scheduler_of_another_version(cluster, monkeypatch):
+    monkeypatch.setattr(runner, "version", lambda name: "2020.1")
+    with pytest.raises(ValueError, match=r"scheduler has distributed .*this machine 2020\.1"), Runner(None, cluster):
+        pass
+
+
+def test_a_worker_that_joins_late_with_another_release(cluster, monkeypatch):
+    installed = runner.version
+    with Runner(None, cluster) as running:
+        ours = threading.current_thread()
+        monkeypatch.setattr(
+            runner, "version", lambda name: installed(name) if threading.current_thread() is ours else "0.0"
+        )
+        monkeypatch.setattr(runner, "_check_workers", lambda client: None)  # it is gone again by the next check
+        with pytest.raises(ValueError, match=r"worker needs cs-imaging .* but has: 0\.0"):
+            list(running.results(max, [5]))

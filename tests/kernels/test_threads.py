@@ -1,0 +1,46 @@
+import threading
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from cs_imaging._kernels import blas
+from cs_imaging._kernels.threads import Workers
+
+
+def blas_threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+def seen_by_two_workers(look):
+    seen, both = [], threading.Barrier(2, timeout=60)
+    with Workers(2) as workers:
+        workers.each(lambda _: (both.wait(), seen.append(look())), range(2))
+    return seen
+
+
+def test_blas_has_one_thread_even_under_another_threads_limit():
+    with Workers(1):
+        pass  # loads every BLAS
+    seen = []
+    with threadpool_limits(2):
+        thread = threading.Thread(target=lambda: seen.extend(seen_by_two_workers(blas_threads)))
+        thread.start()
+        thread.join()
+        assert (seen, blas_threads()) == ([{1}, {1}], {2})
+
+
+def test_a_library_with_a_limit_for_each_thread(monkeypatch):
+    class LikeMkl(threading.local):
+        num_threads = 8
+
+        def set_num_threads(self, count):
+            self.num_threads = count
+
+    library = LikeMkl()
+    monkeypatch.setattr(blas, "_libraries", lambda: ([], [library]))
+    assert (seen_by_two_workers(lambda: library.num_threads), library.num_threads) == ([1, 1], 8)
+
+
+def test_an_error_in_a_worker_reaches_the_caller():
+    with Workers(2) as workers, pytest.raises(ZeroDivisionError):
+        workers.each(lambda k: 1 / (k - 50), range(100))

@@ -1,0 +1,155 @@
+"""What every sensing must do. A new one needs a row in SENSINGS."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+import scipy.sparse.linalg
+from helpers import as_matrix
+
+import cs_imaging as cs
+from cs_imaging._kernels.threads import Workers
+from cs_imaging._pixels import from_channels, to_channels
+
+RNG = np.random.default_rng(0)
+
+
+def random_rows(shape, density=1.0):
+    area, rng = shape[0] * shape[1], np.random.default_rng(1)
+    return rng.standard_normal((area // 3, area)) * (rng.random((area // 3, area)) < density) / np.sqrt(area * density)
+
+
+SENSINGS = {
+    "blocks": lambda shape: cs.Blocks(shape, block=4, stride=4, edge="zero"),
+    "overlapping blocks": lambda shape: cs.Blocks(shape, block=4, stride=3, ratio=0.2, matrix="shaped", means=True),
+    "hadamard": cs.Hadamard,
+    "hadamard, repeated": lambda shape: cs.Hadamard(shape[:2], indices=[*cs.Hadamard(shape[:2]).indices, 0, 5, 5]),
+    "fourier": cs.Fourier,
+    "fourier lines, uncentred": lambda shape: cs.Fourier(shape, selection="lines", centered=False),
+    "pixels": cs.Pixels,
+    "patterns": lambda shape: cs.Patterns(shape, random_rows(shape) > 0),
+    "sparse patterns": lambda shape: cs.Patterns(shape, scipy.sparse.coo_array(random_rows(shape, 0.2))),
+    "operator": lambda shape: cs.Operator(shape[:2], scipy.sparse.linalg.aslinearoperator(random_rows(shape))),
+}
+every_sensing = pytest.mark.parametrize("make", SENSINGS.values(), ids=SENSINGS)
+every_shape = pytest.mark.parametrize("shape", [(11, 14), (8, 9, 2)], ids=["grey", "bands"])
+
+
+@pytest.fixture(scope="module")
+def face(photo):
+    return photo[20:55, 30:70]
+
+
+@every_sensing
+@every_shape
+def test_adjoint(make, shape):
+    sensing, image = make(shape), RNG.standard_normal(shape)
+    readings = sensing.forward(RNG.standard_normal(shape))
+    assert np.vdot(sensing.forward(image), readings) == pytest.approx(np.vdot(image, sensing.adjoint(readings)))
+
+
+@every_sensing
+@every_shape
+@pytest.mark.parametrize("ridge", [0, 0.5])
+def test_projection_solves_its_least_squares_problem(make, shape, ridge):
+    sensing, (image, z) = make(shape), RNG.standard_normal((2, *shape))
+    taken, rows = cs.measure(image, sensing=sensing), as_matrix(sensing.forward, shape) / sensing.gain
+    rows = np.vstack([rows.real, rows.imag])
+    expected = (
+        z.ravel() + np.linalg.pinv(rows.T @ rows + ridge * np.eye(z.size), 1e-9) @ rows.T @ rows @ (image - z).ravel()
+    )
+    channels = np.ascontiguousarray(to_channels(z), np.float32)
+    with Workers() as workers:
+        sensing.projection(taken, 1.0, workers)(channels, ridge, found := np.empty_like(channels), thorough=True)
+    np.testing.assert_allclose(from_channels(found, shape).ravel(), expected, atol=0.02)
+
+
+@every_sensing
+@every_shape
+def test_round_trip_through_a_file(tmp_path, make, shape):
+    taken = cs.measure(RNG.random(shape), sensing=make(shape), noise=0.01)
+    if taken.sensing.name == "operator":
+        with pytest.raises(ValueError, match="cannot be stored"):
+            taken.save(tmp_path / "m.npz")
+        return
+    taken.save(tmp_path / "m.npz")
+    loaded = cs.load_measurements(tmp_path / "m.npz")
+    assert (repr(loaded), loaded.noise, loaded.data_range) == (repr(taken), 0.01, 1)
+    np.testing.assert_array_equal(*(cs.reconstruct(m, method="linear") for m in (loaded, taken)))
+
+
+@every_sensing
+def test_methods_improve_and_reproduce_the_readings(face, make):
+    taken, scores = cs.measure(face, sensing=make(face.shape)), []
+    for method in ("linear", "nonlocal"):
+        restored = cs.reconstruct(taken, method=method, effort=0.3)
+        np.testing.assert_allclose(taken.sensing.forward(restored), taken.values, atol=0.05 * taken.sensing.gain)
+        scores.append(cs.psnr(face, restored))
+    assert 17 < scores[0] < scores[1]
+
+
+@every_sensing
+def test_units_and_threads_do_not_matter(face, make):
+    sensing = make(face.shape)
+    readings = cs.measure(face, sensing=sensing, noise=2).values
+    one, three = (cs.reconstruct(sensing.measurements(readings), method="joint", effort=0.2, threads=n) for n in (1, 3))
+    np.testing.assert_array_equal(one, three)
+    for unit in (1e-30, 1e12):
+        scaled = cs.reconstruct(sensing.measurements(readings * unit), method="joint", effort=0.2) / unit
+        assert np.abs(scaled - one).std() < 0.2
+
+
+@every_sensing
+def test_bad_readings_and_images(make):
+    sensing = make((11, 14))
+    readings = sensing.forward(np.ones((11, 14)))
+    with pytest.raises(ValueError, match="found"):
+        sensing.measurements(readings[1:])
+    with pytest.raises(ValueError, match="NaN"):
+        sensing.measurements(readings * np.nan)
+    with pytest.raises(ValueError, match="14×11, but the sensing is for 11×14"):
+        cs.measure(np.ones((14, 11)), sensing=sensing)
+
+
+@pytest.mark.parametrize("sensing", ["blocks", "hadamard", "fourier", "pixels"])
+@pytest.mark.parametrize("method", ["linear", "joint", "nonlocal"])
+def test_ratio_1_returns_the_image(colour_photo, sensing, method):
+    taken = cs.measure(colour_photo[:21, :19], sensing=sensing, ratio=1)
+    np.testing.assert_allclose(cs.reconstruct(taken, method=method), colour_photo[:21, :19], atol=0.01)
+
+
+@pytest.mark.parametrize("sensing", ["hadamard", "fourier", "pixels"])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 3), (7, 5, 1), (3, 40, 5)])
+def test_tiny_and_flat_images(sensing, shape):
+    for image in (np.zeros(shape), np.full(shape, 0.3)):
+        np.testing.assert_allclose(cs.reconstruct(cs.measure(image, sensing=sensing, ratio=0.5)), image, atol=1e-4)
+    assert np.isfinite(cs.reconstruct(cs.measure(RNG.random(shape), sensing=sensing, ratio=0.5), effort=0.1)).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sensing": "hadamard", "block": 8}, "block is not an option of hadamard sensing, but of blocks"),
+        ({"sensing": "blocks", "selection": "low"}, "selection is not an option of blocks"),
+        ({"sensing": "pixels", "selection": "radial"}, "unknown pixels selection"),
+        ({"sensing": "hadamard", "mask": np.eye(8)}, "but of fourier and pixels"),
+        ({"sensing": "pixels", "mask": np.zeros((8, 8))}, "mask is empty"),
+        ({"sensing": "fourier", "mask": np.ones((8, 9))}, "mask is 8×9, but the image is 8×8"),
+        ({"sensing": "fourier", "mask": np.eye(8), "ratio": 0.2}, "not both"),
+        ({"sensing": "pixels", "mask": np.arange(64).reshape(8, 8)}, "only two values"),
+        ({"sensing": "hadamard", "indices": [0, 65]}, "from 0 to 63"),
+        ({"sensing": "hadamard", "indices": [1, 64]}, "count from 1"),
+        ({"sensing": "hadamart"}, "did you mean hadamard"),
+        ({"sensing": cs.Pixels((8, 8)), "ratio": 0.2}, "beside a sensing object"),
+        ({"ration": 0.2}, "did you mean ratio"),
+        ({"ratio": "0.3"}, "without quotes"),
+    ],
+)
+def test_options_that_do_not_fit(options, message):
+    with pytest.raises(ValueError, match=message):
+        cs.measure(np.ones((8, 8)), **options)
+
+
+@pytest.mark.parametrize("options", [{"method": "blocks"}, {"solver": "sl0"}, {"preset": "paper"}, {"momentum": 0.5}])
+def test_block_options_need_block_measurements(options):
+    with pytest.raises(ValueError, match="linear, joint or nonlocal"):
+        cs.reconstruct(cs.measure(np.ones((8, 8)), sensing="pixels"), **options)
