@@ -12,16 +12,14 @@ import warnings
 from collections.abc import Collection
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-Seed = int | np.random.Generator
+from ._types import Array, Seed
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
+    """The value, if it is one of the options."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"unknown {name} {value!r}: {suggestion(value, options)}choose from {', '.join(options)}")
     return value
@@ -32,7 +30,7 @@ def suggestion(word: object, options: Collection[str]) -> str:
     return "".join(f"did you mean {near}? Or " for near in difflib.get_close_matches(str(word), list(options), 1, 0.7))
 
 
-def number(name: str, value: Any, low: float = 0, high: float = math.inf, *, ends: str = "[]") -> float:
+def number(name: str, value: object, low: float = 0, high: float = math.inf, *, ends: str = "[]") -> float:
     """A finite number between `low` and `high`; `ends` says which of them are allowed, as in "(]"."""
     if isinstance(value, numbers.Real) and math.isfinite(value):
         checked = float(value)
@@ -45,7 +43,8 @@ def number(name: str, value: Any, low: float = 0, high: float = math.inf, *, end
     raise ValueError(f"{name} must be a finite number {wanted}, got {_shown(value)}")
 
 
-def integer(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+def integer(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+    """A whole number from `low` to `high`."""
     if isinstance(value, numbers.Integral) and low <= int(value) <= high:
         return int(value)
     wanted = f"of at least {low}" if math.isinf(high) else f"from {low} to {high}"
@@ -57,6 +56,7 @@ def _shown(value: object) -> str:
 
 
 def generator(seed: Seed) -> np.random.Generator:
+    """The user's generator, or a new one from a seed."""
     return seed if isinstance(seed, np.random.Generator) else np.random.default_rng(integer("seed", seed, 0))
 
 
@@ -68,7 +68,7 @@ def real_array(name: str, value: object, dimensions: Collection[int]) -> Array:
     return array
 
 
-def numeric_array(name: str, value: Any, dimensions: Collection[int] = (), *, finite: bool = True) -> Array:
+def numeric_array(name: str, value: object, dimensions: Collection[int] = (), *, finite: bool = True) -> Array:
     """As `real_array`, but it may be complex. With no `dimensions`, any number of them will do."""
     if isinstance(value, str | os.PathLike):
         raise ValueError(f"{name} must be an array, not the text {str(value)!r}: read it first, as with cs.read_image")
@@ -107,6 +107,7 @@ def peak(array: Array) -> float:
 
 
 def size_text(shape: Collection[int]) -> str:
+    """As in "480×640"."""
     return "×".join(map(str, shape))
 
 
@@ -121,6 +122,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
 
 
 def read_only(array: Array) -> Array:
+    """A view that cannot be written to."""
     view = array.view()
     view.flags.writeable = False
     return view

@@ -16,11 +16,13 @@ _HOW_TO_RAISE = "raise the limit with --max-pixels (max_pixels in Python)"
 
 
 def check_pixels(what: str, shape: Sequence[int], max_pixels: int) -> None:
+    """Refuse an image over the limit."""
     if int(shape[0]) * int(shape[1]) > integer("max_pixels", max_pixels):
         raise ValueError(f"{what} is {size_text(shape[:2])}, over the limit of {max_pixels:,} pixels: {_HOW_TO_RAISE}")
 
 
 def check_numbers(what: str, shape: Sequence[int], max_pixels: int) -> None:
+    """Refuse an array with more numbers than `max_pixels` allows for."""
     count = math.prod(map(int, shape))
     limit = max(NUMBERS_PER_PIXEL * integer("max_pixels", max_pixels), MIN_NUMBERS)
     if count > limit:
@@ -28,5 +30,6 @@ def check_numbers(what: str, shape: Sequence[int], max_pixels: int) -> None:
 
 
 def check_entries(what: str, shape: Sequence[int], advice: str = "") -> None:
+    """Refuse a dense matrix over the fixed limit."""
     if math.prod(map(int, shape)) > MAX_ENTRIES:
         raise ValueError(f"{what} is {size_text(shape)}, and the limit is {MAX_ENTRIES:,} entries{advice}")

@@ -6,13 +6,14 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from ._checks import Array, numeric_array
+from ._checks import numeric_array
+from ._types import Array
 
-Function = Callable[..., Any]
+Function = Callable[..., object]
 
 
 class OwnPartError(ValueError):
@@ -26,7 +27,7 @@ class OwnPartError(ValueError):
 class OwnPart:
     """A function, or its name as "module:function", in the role of a solver, a denoiser or the like."""
 
-    def __init__(self, role: str, function: Any) -> None:
+    def __init__(self, role: str, function: str | Function) -> None:
         self.role, self._given = role, function
         self.one_at_a_time = threading.Lock()  # for callers in threads: the user's code need not be safe in them
         self.name = function if isinstance(function, str) else name_of(function)
@@ -34,9 +35,9 @@ class OwnPart:
             raise ValueError(f"{role} must be a function, or its name as module:function, not {function!r}")
 
     @functools.cached_property
-    def _function(self) -> Any:
-        if not is_own(self._given) or callable(self._given):
-            return self._given
+    def _function(self) -> Function:
+        if not isinstance(self._given, str) or ":" not in self._given:
+            return cast(Function, self._given)
         here = str(Path.cwd())
         sys.path.append(here)  # a command does not look in the current folder by itself
         try:
@@ -48,7 +49,7 @@ class OwnPart:
             sys.path.remove(here)
 
     def __call__(
-        self, *arguments: Any, shape: tuple[int, ...] | None = None, real: bool = False, finite: bool = True
+        self, *arguments: object, shape: tuple[int, ...] | None = None, real: bool = False, finite: bool = True
     ) -> Array:
         """Call it on copies of the arrays, and check that it returns finite numbers of this shape."""
         who = f"the {self.role} {self.name}"
@@ -72,7 +73,8 @@ def is_own(part: object) -> bool:
     return callable(part) or (isinstance(part, str) and ":" in part)
 
 
-def name_of(function: Any) -> str:
+def name_of(function: object) -> str:
+    """What errors and tables call a function."""
     if isinstance(function, functools.partial):
         settings = [f"{key}={value!s}" for key, value in function.keywords.items() if np.isscalar(value)]
         return f"{name_of(function.func)}({', '.join(settings)})"

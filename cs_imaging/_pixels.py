@@ -1,13 +1,14 @@
 """What counts as an image, and its range of values."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from ._checks import Array, integer, number, numeric_array, warn
+from ._checks import integer, number, numeric_array, warn
 from ._kernels.threads import slices
 from ._limits import MAX_BANDS, check_numbers, check_pixels
+from ._types import Array
 
 LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601
 PIXELS_PER_BAND = 2**18
@@ -90,7 +91,8 @@ def to_gray(image: Array) -> Array:
     return gray
 
 
-def checked_shape(shape: Any, max_pixels: int) -> tuple[int, ...]:
+def checked_shape(shape: Sequence[int] | Array, max_pixels: int) -> tuple[int, ...]:
+    """An image's shape, within the limits."""
     if np.ndim(shape) != 1 or len(shape) not in (2, 3):
         raise ValueError(f"shape must be (H, W) or (H, W, bands), got {shape}")
     sizes = tuple(integer("each size in shape", size) for size in shape)
@@ -102,10 +104,12 @@ def checked_shape(shape: Any, max_pixels: int) -> tuple[int, ...]:
 
 
 def depth_of(image: Array) -> str:
+    """The one of DEPTHS in which a result for this image is written."""
     return image.dtype.name if image.dtype.name in DEPTHS else "float"
 
 
 def depth_for(data_range: float | None) -> str:
+    """The one of DEPTHS that suits this value of white."""
     if data_range == 255:
         return "uint8"
     return "uint16" if data_range in [2**bits - 1 for bits in range(9, 17)] else "float"

@@ -6,9 +6,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, size_text
+from ._checks import size_text
 from ._kernels.threads import slices
 from ._pixels import checked_image, magnitude, planes, required_range, row_bands
+from ._types import Array
 
 SSIM_WINDOW = 7
 SSIM_TILE = 125  # its many temporaries then stay in the cache, which doubles the speed
@@ -76,6 +77,8 @@ def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
 
 
 class _Pair:
+    """A reference and an estimate, checked, with the range to score them in."""
+
     def __init__(self, reference: ArrayLike, estimate: ArrayLike, data_range: float | None) -> None:
         self.reference, self.estimate = checked_image("reference", reference), checked_image("estimate", estimate)
         if np.atleast_3d(self.reference).shape != np.atleast_3d(self.estimate).shape:

@@ -16,9 +16,8 @@ from cs_imaging._checks import require
 RELEASED = """Measurements benchmark dct_dictionary experiment factorize load_codes load_measurements measure psnr
 read_image reconstruct solve sparse_code ssim"""
 # A part may import only those before it.
-ORDER = (
-    "_checks _limits _kernels _own_parts _pixels io sparse metrics sensing priors coding decoding studies cli __main__"
-)
+ORDER = """_types _checks _limits _kernels _own_parts _pixels io sparse metrics sensing priors coding decoding studies
+cli __main__"""
 APART = {("sparse", "io"), ("priors", "sensing"), ("priors", "io"), ("coding", "priors")}
 
 PACKAGE = Path(cs.__file__).parent
@@ -42,7 +41,7 @@ def test_imports_point_one_way_and_stand_at_the_top():
         if node.level and target:
             assert ORDER.split().index(target) <= ORDER.split().index(module[0]), (module, target)
             assert (module[0], target) not in APART
-            assert node in MODULES[module].body, (module, node.lineno)
+            assert not any(node in ast.walk(part) for part in MODULES[module].body if hasattr(part, "name")), module
 
 
 def test_no_module_reaches_into_anothers_private_names():

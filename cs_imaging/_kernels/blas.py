@@ -28,6 +28,7 @@ def _set(library: LibController, count: int) -> None:
 
 
 def _hold(libraries: list[LibController]) -> list[tuple[LibController, int]]:
+    """Limit these libraries to one thread, and return the limits that they had."""
     before = [(library, library.num_threads) for library in libraries]
     for library in libraries:
         _set(library, 1)

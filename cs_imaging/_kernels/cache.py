@@ -10,10 +10,13 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import CPUCodegen
+from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUContext
+from numba.core.typing import Signature
 
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import", re.MULTILINE)
 _CHECKSUM_BYTES = 32
@@ -35,11 +38,11 @@ def source_digest(source: Path) -> str:
 class _CheckedFile(IndexDataCacheFile):
     """Machine code ends in a checksum, since LLVM would crash on a damaged object, or run it."""
 
-    def _dump(self, content: Any) -> bytes:
+    def _dump(self, content: object) -> bytes:
         data = super()._dump(content)
         return data + hashlib.sha256(data).digest()
 
-    def _load_data(self, name: str) -> Any:
+    def _load_data(self, name: str) -> object:
         data = Path(self._data_path(name)).read_bytes()
         if hashlib.sha256(data[:-_CHECKSUM_BYTES]).digest() != data[-_CHECKSUM_BYTES:]:
             raise OSError(f"{name} is damaged")
@@ -49,35 +52,35 @@ class _CheckedFile(IndexDataCacheFile):
 class SafeCache(FunctionCache):
     """One pair of files for each signature and processor. They are overwritten when the sources change."""
 
-    def __init__(self, function: Callable[..., Any], digest: str) -> None:
+    def __init__(self, function: Callable[..., object], digest: str) -> None:
         super().__init__(function)
         self._digest, self._label = digest, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, sig: Signature, target_context: CPUContext) -> CompileResult | None:
         with suppress(Exception):
             self._open(sig, target_context.codegen())
             return super().load_overload(sig, target_context)
         return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, sig: Signature, data: CompileResult) -> None:
         with suppress(Exception):
             self._open(sig, data.codegen)
             self._impl.locator.ensure_cache_path()
             self.flush()
             super().save_overload(sig, data)
 
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
+    def _index_key(self, sig: Signature, codegen: CPUCodegen) -> tuple[object, ...]:
         return str(sig), codegen.magic_tuple(), self._impl.filename_base.rpartition(".")[2], numba.__version__
 
-    def _load_overload(self, sig: Any, target_context: Any) -> Any:
+    def _load_overload(self, sig: Signature, target_context: CPUContext) -> CompileResult | None:
         # The index is written before the code, so after a crash between the two it would vouch for old code.
         found = self._cache_file.load(self._index_key(sig, target_context.codegen()))
         return self._impl.rebuild(target_context, found[1]) if found and found[0] == self._digest else None
 
-    def _save_overload(self, sig: Any, data: Any) -> None:
+    def _save_overload(self, sig: Signature, data: CompileResult) -> None:
         if self._impl.check_cachable(data):
             self._cache_file.save(self._index_key(sig, data.codegen), (self._digest, self._impl.reduce(data)))
 
-    def _open(self, sig: Any, codegen: Any) -> None:
+    def _open(self, sig: Signature, codegen: CPUCodegen) -> None:
         variant = hashlib.sha256(repr(self._index_key(sig, codegen)).encode()).hexdigest()[:12]
         self._cache_file = _CheckedFile(self.cache_path, f"{self._label}-{variant}", self._digest)

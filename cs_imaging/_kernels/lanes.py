@@ -6,16 +6,21 @@ register for every register. Arrays are C-ordered float32, indexed as if flat, a
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils, codegen
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .jit import intrinsic
+from .jit import Typed, intrinsic
 
 
 def _host_lanes() -> int:
@@ -35,6 +40,8 @@ def whole(count: int, unit: int = LANES) -> int:
 
 
 class Registers(types.Type):
+    """Numba's type for a value of `count` registers."""
+
     def __init__(self, count: int) -> None:
         self.count = count
         super().__init__(f"Registers{count}")
@@ -42,62 +49,67 @@ class Registers(types.Type):
 
 @register_model(Registers)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Registers) -> None:
+    def __init__(self, manager: DataModelManager, kind: Registers) -> None:
         super().__init__(manager, kind, ir.ArrayType(_REGISTER, kind.count))
 
 
-def splat(builder: Any, scalar: Any, count: int) -> Any:
+def splat(builder: IRBuilder, scalar: Value, count: int) -> Value:
     """Emits a vector with the scalar in every lane."""
     zeros = ir.Constant(ir.VectorType(scalar.type, count), None)
     return _shuffle(builder, builder.insert_element(zeros, scalar, ir.IntType(32)(0)), zeros, [0] * count)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+def _shuffle(builder: IRBuilder, first: Value, second: Value, picks: list[int]) -> Value:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(picks)), picks))
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+def _data(context: BaseContext, builder: IRBuilder, kind: Type, array: Value) -> Value:
     return context.make_array(kind)(context, builder, array).data
 
 
-def _registers_at(builder: Any, data: Any, places: list[Any]) -> list[Any]:
+def _registers_at(builder: IRBuilder, data: Value, places: list[Value]) -> list[Value]:
+    """Pointers to a register at each of these places."""
     return [builder.bitcast(builder.gep(data, [place]), _REGISTER.as_pointer()) for place in places]
 
 
-def _spaced(count: int, context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+def _spaced(
+    count: int, context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]
+) -> list[Value]:
     """Pointers for the arguments (array, at, step). Without a step, they follow one another."""
     step = values[2] if signature.args[2:3] == (types.intp,) else values[1].type(LANES)
     places = [builder.add(values[1], builder.mul(step, step.type(k))) for k in range(count)]
     return _registers_at(builder, _data(context, builder, signature.args[0], values[0]), places)
 
 
-def _listed(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+def _listed(context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]) -> list[Value]:
     """Pointers for the arguments (array, offset, places, first)."""
     data, listed = (_data(context, builder, signature.args[k], values[k]) for k in (0, 2))
     starts = [builder.load(builder.gep(builder.gep(listed, [values[3]]), [values[3].type(k)])) for k in range(LANES)]
     return _registers_at(builder, builder.gep(data, [values[1]]), starts)
 
 
-def _loaded(builder: Any, pointers: list[Any]) -> Any:
+def _loaded(builder: IRBuilder, pointers: list[Value]) -> Value:
     return cgutils.pack_array(builder, [builder.load(pointer, align=4) for pointer in pointers])
 
 
-def loader(count: int) -> Any:
+def loader(count: int) -> Callable[..., Any]:
     """Makes `load(array, at)`, which reads `count` registers in a row."""
 
     @intrinsic
-    def load(_: Any, array: Any, at: Any) -> Any:
+    def load(_: Context, array: Type, at: Type) -> Typed:
         return Registers(count)(array, types.intp), lambda *call: _loaded(call[1], _spaced(count, *call))
 
     return load
 
 
-def spreader(count: int) -> Any:
+def spreader(count: int) -> Callable[..., Any]:
     """Makes `spread(number)`, which fills `count` registers."""
 
     @intrinsic
-    def spread(_: Any, value: Any) -> Any:
-        def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    def spread(_: Context, value: Type) -> Typed:
+        def generate(
+            _context: BaseContext, builder: IRBuilder, _signature: Signature, values: Sequence[Value]
+        ) -> Value:
             return cgutils.pack_array(builder, [splat(builder, values[0], LANES)] * count)
 
         return Registers(count)(types.float32), generate
@@ -109,38 +121,40 @@ load, spread = loader(1), spreader(1)
 
 
 @intrinsic
-def load_apart(_: Any, array: Any, at: Any, step: Any) -> Any:
+def load_apart(_: Context, array: Type, at: Type, step: Type) -> Typed:
     """GANG registers, from places `step` apart."""
     return Registers(GANG)(array, types.intp, types.intp), lambda *call: _loaded(call[1], _spaced(GANG, *call))
 
 
-def _store(context: Any, builder: Any, signature: Any, values: Any) -> None:
+def _store(context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]) -> None:
     for k, pointer in enumerate(_spaced(signature.args[-1].count, context, builder, signature, values)):
         builder.store(builder.extract_value(values[-1], k), pointer, align=4)
 
 
 @intrinsic
-def store(_: Any, array: Any, at: Any, value: Any) -> Any:
+def store(_: Context, array: Type, at: Type, value: Type) -> Typed:
+    """Write the registers in a row."""
     return types.void(array, types.intp, value), _store
 
 
 @intrinsic
-def store_apart(_: Any, array: Any, at: Any, step: Any, value: Any) -> Any:
+def store_apart(_: Context, array: Type, at: Type, step: Type, value: Type) -> Typed:
+    """The reverse of `load_apart`."""
     return types.void(array, types.intp, types.intp, value), _store
 
 
 @intrinsic
-def load_listed(_: Any, array: Any, offset: Any, places: Any, first: Any) -> Any:
+def load_listed(_: Context, array: Type, offset: Type, places: Type, first: Type) -> Typed:
     """LANES registers: the k-th is from offset + places[first + k]."""
     signature = Registers(LANES)(array, types.intp, places, types.intp)
     return signature, lambda *call: _loaded(call[1], _listed(*call))
 
 
 @intrinsic
-def add_listed(_: Any, array: Any, offset: Any, places: Any, first: Any, value: Any) -> Any:
+def add_listed(_: Context, array: Type, offset: Type, places: Type, first: Type, value: Type) -> Typed:
     """Add the registers where `load_listed` would read them, one by one, so the places may overlap."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]) -> None:
         for k, pointer in enumerate(_listed(context, builder, signature, values)):
             total = builder.fadd(builder.load(pointer, align=4), builder.extract_value(values[4], k), flags=_FUSE)
             builder.store(total, pointer, align=4)
@@ -149,10 +163,10 @@ def add_listed(_: Any, array: Any, offset: Any, places: Any, first: Any, value: 
 
 
 @intrinsic
-def transpose(_: Any, value: Any) -> Any:
+def transpose(_: Context, value: Type) -> Typed:
     """Exchange registers and lanes in a square of them, by swapping ever smaller blocks."""
 
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    def generate(_context: BaseContext, builder: IRBuilder, _signature: Signature, values: Sequence[Value]) -> Value:
         rows = cgutils.unpack_tuple(builder, values[0], LANES)
         for size in (2**power for power in reversed(range(LANES.bit_length() - 1))):
             picks = [i - size + LANES if i & size else i for i in range(LANES)]
@@ -174,8 +188,8 @@ def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
         counts = [kind.count for kind in (left, right) if isinstance(kind, Registers)]
         return Registers(max(counts)) if counts else None
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def register(kind: Any, value: Any, k: int) -> Any:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]) -> Value:
+        def register(kind: Type, value: Value, k: int) -> Value:
             if isinstance(kind, Registers):
                 return builder.extract_value(value, k % kind.count)
             return splat(builder, context.cast(builder, value, kind, types.float32), LANES)
@@ -189,16 +203,16 @@ def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
         lower_builtin(function, *kinds)(generate)
 
 
-def larger(left: Any, right: Any) -> Any:
+def larger(left: Registers, right: Registers | float) -> Registers:
     """In jitted code, the larger of each pair of lanes."""
     raise NotImplementedError
 
 
 @intrinsic
-def root(_: Any, value: Any) -> Any:
+def root(_: Context, value: Registers) -> Typed:
     """The square root of each lane."""
 
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    def generate(_context: BaseContext, builder: IRBuilder, _signature: Signature, values: Sequence[Value]) -> Value:
         kind = ir.FunctionType(_REGISTER, [_REGISTER])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
         registers = cgutils.unpack_tuple(builder, values[0], value.count)

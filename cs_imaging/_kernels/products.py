@@ -5,15 +5,20 @@ therefore run on a kernel of our own, which also folds in the addition that foll
 """
 
 import math
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
+from numpy.typing import DTypeLike
 
-from .._checks import Array
-from .jit import inline, inner, intrinsic, jit, jit_with_runtime
+from .._types import Array
+from .jit import Typed, inline, inner, intrinsic, jit, jit_with_runtime
 from .lanes import LANES, splat
 
 PANEL = max(2 * LANES, 16)  # float32 columns. Six rows of them fill 12 of AVX2's 16 registers, or 24 of NEON's 32.
@@ -21,14 +26,16 @@ PANEL_BYTES = 4 * PANEL
 SMALL = 2**15  # entries of a left factor that stays in the second-level cache
 
 
-def _panel_kernel(rows: int) -> Any:
+def _panel_kernel(rows: int) -> Callable[..., None]:
     """Builds `multiply_add` for `rows` rows and one panel of columns from (i, j), with the sums held in registers."""
 
     @intrinsic
-    def kernel(_: Any, alpha: Any, left: Any, right: Any, beta: Any, addend: Any, out: Any, i: Any, j: Any) -> Any:
+    def kernel(
+        _: Context, alpha: Type, left: Type, right: Type, beta: Type, addend: Type, out: types.Array, i: Type, j: Type
+    ) -> Typed:
         return types.void(out.dtype, left, right, out.dtype, addend, out, types.intp, types.intp), generate
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(context: BaseContext, builder: IRBuilder, signature: Signature, arguments: Sequence[Value]) -> None:
         alpha, beta, i, j = (arguments[k] for k in (0, 3, 6, 7))
         left, right, addend, out = (
             context.make_array(signature.args[k])(context, builder, arguments[k]) for k in (1, 2, 4, 5)
@@ -37,13 +44,13 @@ def _panel_kernel(rows: int) -> Any:
         lanes = ir.VectorType(alpha.type, PANEL_BYTES // itemsize)
         zeros = ir.Constant(lanes, None)
 
-        def address(array: Any, kind: Any, row: Any, column: Any) -> Any:
+        def address(array: Value, kind: Type, row: Value, column: Value) -> Value:
             return cgutils.get_item_pointer(context, builder, kind, array, [row, column])
 
-        def panel(array: Any, row: Any) -> Any:
+        def panel(array: Value, row: Value) -> Value:
             return builder.bitcast(address(array, signature.args[2], row, j), lanes.as_pointer())
 
-        def accumulate(total: Any, scalar: Any, vector: Any) -> None:
+        def accumulate(total: Value, scalar: Value, vector: Value) -> None:
             product = builder.fmul(splat(builder, scalar, lanes.count), vector, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
 
@@ -70,7 +77,7 @@ _six_rows, _five_rows, _four_rows, _one_row = map(_panel_kernel, (6, 5, 4, 1))
 _ROWS_FOR = tuple(1 if rest < 4 else math.ceil(rest / math.ceil(rest / 6)) for rest in range(21))
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + PANEL_BYTES, np.uint8)
@@ -127,4 +134,5 @@ def _with_blas(alpha: float, left: Array, right: Array, beta: float, addend: Arr
 
 @inline
 def multiply(left: Array, right: Array, out: Array) -> None:
+    """out = left·right"""
     multiply_add(1.0, left, right, 0.0, out, out)

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from .._checks import integer
 from .blas import hold_worker_to_one_thread, serial_blas
@@ -24,6 +24,7 @@ def usable_cores() -> int:
 
 
 def slices(count: int, size: int) -> list[slice]:
+    """Cut range(count) into slices of at most `size`."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
@@ -74,7 +75,7 @@ class Workers:
                 helper.result()
 
     @contextmanager
-    def bar(self, label: str, total: int) -> Iterator[Callable[[int], Any]]:
+    def bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:
         """Gives a function that advances a progress bar. The bar appears only if the work takes a while."""
         if not self._progress:
             yield lambda _: None
@@ -87,6 +88,7 @@ class Workers:
 
 
 def _popped(queue: deque[Item]) -> Iterator[Item]:
+    """Items until the queue is empty, safe beside other threads."""
     with suppress(IndexError):
         while True:
             yield queue.popleft()

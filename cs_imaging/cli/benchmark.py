@@ -34,17 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    names = (
-        "sensings",
-        "ratios",
-        "solvers",
-        "methods",
-        "trials",
-        "gray",
-        "save_images",
-        *options.RECOVERY,
-        *options.STUDY,
-    )
+    lists = ("sensings", "ratios", "solvers", "methods")
+    names = (*lists, "trials", "gray", "save_images", *options.RECOVERY, *options.STUDY)
     with compile_notice():
         study = cs.benchmark(
             args.paths, progress=wants_progress(), **options.picked(args, names), **options.sensing_options(args)

@@ -3,14 +3,15 @@
 import argparse
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 import cs_imaging as cs
 
-from .._checks import Array, size_text, warn
+from .._checks import size_text, warn
 from .._pixels import checked_shape
+from .._types import Array
 from ..io.arrays import read_array, read_mask, read_positions
 from ..sensing.background import BACKGROUNDS
 from ..sensing.matrices import LAYOUTS, ORDERS
@@ -59,10 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     importer = IMPORTERS[args.sensing]
     for name in sorted({name for other in IMPORTERS.values() for name in (*other.needs, *other.takes)}):
-        flag, given = (
-            "--" + name.replace("_", "-"),
-            getattr(args, name) not in (None, "shift") and getattr(args, name) is not False,
-        )
+        flag, value = "--" + name.replace("_", "-"), getattr(args, name)
+        given = value not in (None, "shift") and value is not False
         if name in importer.needs and not given:
             raise ValueError(f"{args.sensing} sensing needs {flag}")
         if given and name not in (*importer.needs, *importer.takes):
@@ -140,12 +139,8 @@ def _pixels(args: argparse.Namespace) -> "cs.Measurements":
 def _series(args: argparse.Namespace) -> Array:
     """Readings in the order in which they were taken."""
     values = read_array(args.values, columns=math.prod(args.shape[2:]), max_pixels=args.max_pixels)
-    if (
-        not args.shape[2:]
-        and values.ndim == 2
-        and values.shape[1] == 2 < len(values)
-        and (np.diff(values[:, 0].real) > 0).all()
-    ):
+    two_columns = not args.shape[2:] and values.shape[1:] == (2,) and len(values) > 2
+    if two_columns and (np.diff(values[:, 0].real) > 0).all():
         raise ValueError(
             f"the first column of {args.values} only rises, like a time or an index: remove it, or if it is a band, "
             "give --shape as HxWx2"
@@ -167,7 +162,9 @@ def _masked(args: argparse.Namespace, sampled: Callable[[Array], Array]) -> tupl
 
 
 class Importer(NamedTuple):
-    read: Callable[[argparse.Namespace], Any]
+    """How one sensing is read, with the options that it needs and those that it also takes."""
+
+    read: Callable[[argparse.Namespace], "cs.Measurements"]
     needs: tuple[str, ...]
     takes: tuple[str, ...]
 

@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from .._checks import suggestion
+from .._types import Options
 from ..io.files import abandon_writes
 from . import approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
 from .report import BAD_INPUT
@@ -33,6 +34,8 @@ COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """Its errors are short, and suggest a spelling."""
+
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"error: {message}\nSee {self.prog} --help.\n")
 
@@ -54,7 +57,7 @@ class _Help(argparse.HelpFormatter):
 
 def build_parser() -> argparse.ArgumentParser:
     # No abbreviated flags: one that works today would break when a later release adds a similar flag.
-    style: dict[str, Any] = {"allow_abbrev": False, "formatter_class": _Help}
+    style: Options = {"allow_abbrev": False, "formatter_class": _Help}
     example = "example:\n  cs-imaging {}".format
     parser = _Parser("cs-imaging", description="Compressed sensing for images.", epilog=example(run.EXAMPLE), **style)
     parser.add_argument("--version", action="version", version=f"cs-imaging {__version__}")
@@ -111,6 +114,7 @@ def console() -> NoReturn:
 
 
 def _stop(signal_number: int, _: object) -> NoReturn:
+    """On a signal: leave no partial file and no child process."""
     abandon_writes()
     if "multiprocessing" in sys.modules:
         for child in sys.modules["multiprocessing"].active_children():

@@ -4,7 +4,7 @@ import argparse
 
 import cs_imaging as cs
 
-from .._checks import Array
+from .._types import Array
 from . import options
 from .report import print_report, sampling
 

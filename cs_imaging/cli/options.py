@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from .._limits import MAX_PIXELS
+from .._types import Options
 from ..decoding.presets import METHODS, PRESETS
 from ..io.arrays import read_mask
 from ..io.files import check_output, split_name
@@ -46,12 +47,12 @@ class Parser(Protocol):
     def add_argument(self, *names: str, **settings: Any) -> argparse.Action: ...
 
 
-def picked(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+def picked(args: argparse.Namespace, names: Iterable[str]) -> Options:
     """The named options that have a value, as keyword arguments."""
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def sensing_options(args: argparse.Namespace) -> dict[str, Any]:
+def sensing_options(args: argparse.Namespace) -> Options:
     """The options that `measure` and `benchmark` share, with the mask read from its file."""
     return picked(args, SENSING) | {"mask": read_mask(args.mask, args.max_pixels) if args.mask else None}
 

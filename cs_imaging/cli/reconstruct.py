@@ -4,8 +4,9 @@ import argparse
 
 import cs_imaging as cs
 
-from .._checks import Array, size_text
+from .._checks import size_text
 from .._pixels import known_range, required_range, to_gray
+from .._types import Array
 from ..decoding.presets import block_choices, chosen_method
 from ..io.figures import Panel, error_panel, image_panel, write_figure
 from ..io.image_output import SUFFIXES, check_holds, save_image
@@ -80,11 +81,10 @@ def reconstruct_and_report(
     if args.figure:
         panels = [Panel(title, pixels, 0, 1) for title, pixels in filter(None, [taken.sensing.picture()])]
         result = image_panel(f"reconstruction: {lines.get('quality', method)}", image, white)
-        panels = (
-            [result, *panels]
-            if reference is None
-            else [image_panel("original", reference, white), *panels, result, error_panel(reference, image)]
-        )
+        if reference is None:
+            panels = [result, *panels]
+        else:
+            panels = [image_panel("original", reference, white), *panels, result, error_panel(reference, image)]
         write_figure(args.figure, panels, f"{lines['sampling']}; {how}")
     lines["wrote"] = written(args.out, args.figure)
     if method == "blocks":

@@ -6,17 +6,21 @@ import json
 import math
 import sys
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import cs_imaging as cs
 
 from .._checks import size_text
 from .._kernels.events import listening
+from .._types import Options
+
+if TYPE_CHECKING:
+    from ..studies.study import Study
 
 BAD_INPUT = 2  # the exit status
 
 
-def print_report(args: argparse.Namespace, facts: dict[str, Any], lines: dict[str, str | None]) -> None:
+def print_report(args: argparse.Namespace, facts: Options, lines: dict[str, str | None]) -> None:
     """The facts as JSON if that was asked for, and otherwise the lines that have a text."""
     if args.json:
         print(json.dumps(_finite(facts)))
@@ -24,14 +28,15 @@ def print_report(args: argparse.Namespace, facts: dict[str, Any], lines: dict[st
         print("\n".join(f"{label:<10}{text}" for label, text in lines.items() if text))
 
 
-def print_study(args: argparse.Namespace, study: Any) -> None:
+def print_study(args: argparse.Namespace, study: "Study") -> None:
     if args.json:
         print_report(args, {"out": args.out, "rows": study.rows, "failed": study.failed}, {})
     else:
         print(f"{study.summary}\n\nwrote {args.out}")
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
+    """With None for infinity and NaN, which JSON cannot hold."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -40,10 +45,11 @@ def _finite(value: Any) -> Any:
 
 
 def written(*paths: str | None) -> str:
+    """The list of outputs, for a report."""
     return ", ".join(filter(None, paths))
 
 
-def sampling(taken: "cs.Measurements") -> tuple[dict[str, Any], dict[str, str | None]]:
+def sampling(taken: "cs.Measurements") -> tuple[Options, dict[str, str | None]]:
     """The facts and the lines that describe a set of measurements."""
     facts = {"sensing": taken.sensing.name} | {
         name: getattr(taken, name) for name in ("shape", "ratio", "measurements_per_pixel")

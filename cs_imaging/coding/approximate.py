@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, number, real_array, size_text
+from .._checks import number, real_array, size_text
 from .._limits import MAX_PIXELS, check_numbers
 from .._pixels import checked_image, checked_shape, depth_of, required_range
+from .._types import Array
 from ..io.arrays import ArraySource, array_from
 from ..io.files import FilePath
 from ..metrics import psnr
@@ -92,22 +93,15 @@ def approximate(
     patches = Patches(pixels, block, stride, white)
     check_numbers("the patches", (patches.count, block, block), 4 * max_pixels)
     codes = coder.code_all(patches, np.full(patches.count, epsilon), threads, progress)
-    fields = (
-        coder.dictionary,
-        codes,
-        pixels.shape,
-        block,
-        patches.grid.stride or block,
-        epsilon,
-        white,
-        depth_of(pixels),
-    )
+    grid = pixels.shape, block, patches.grid.stride or block
+    fields = coder.dictionary, codes, *grid, epsilon, white, depth_of(pixels)
     rebuilt = ImageCodes(*fields).rebuild()
     scores = psnr(pixels, rebuilt, data_range=white), patches.largest_error(coder.dictionary, codes), mean_gini(codes)
     return Approximation(*fields, rebuilt, *scores)
 
 
 def _dictionary(source: ArraySource | None, atoms: int | None, block: int | None) -> tuple[Array, int]:
+    """The dictionary that the options ask for, and the side of its patches."""
     if source is None:
         matrix = dct_dictionary(DEFAULT_BLOCK if block is None else block, atoms)
     elif atoms is None:

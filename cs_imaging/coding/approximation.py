@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array, number, size_text
+from .._checks import number, size_text
 from .._kernels.threads import slices
 from .._pixels import planes
+from .._types import Array
 from ..sensing.grid import Grid
 
 PATCHES_PER_PASS = 4096
@@ -48,7 +48,7 @@ class ImageCodes:
     def _grid(self) -> Grid:
         return Grid(self.shape, self.block, self.stride, "shift")
 
-    def _average(self, patches_of: Callable[[Any], Array]) -> Array:
+    def _average(self, patches_of: Callable[[scipy.sparse.csc_array], Array]) -> Array:
         grid = self._grid
         canvases = np.zeros((self.codes.shape[1] // grid.count, *grid.canvas))
         for channel, canvas in enumerate(canvases):

@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, real_array, warn
+from .._checks import choice, double, real_array, warn
 from .._kernels.threads import Workers, per_thread, slices
 from .._limits import check_entries
+from .._types import Array, MatrixLike, Options
 from ..sparse.batches import checked_epsilon, run_loop
 from ..sparse.factorization import Factorization, checked_matrix, column_norms, unit_column_scale
 from ..sparse.greedy import Atoms, new_atoms
@@ -75,11 +76,9 @@ def sparse_code(
 class Coder:
     """A dictionary made ready for coding."""
 
-    def __init__(self, dictionary: Any, solver: str, tuning: Tuning) -> None:
+    def __init__(self, dictionary: MatrixLike, solver: str, tuning: Tuning) -> None:
         check_entries("dictionary", getattr(dictionary, "shape", ()))
-        self.dictionary = checked_matrix("dictionary", real_array("dictionary", dictionary, (2,))).astype(
-            np.float64, copy=False
-        )
+        self.dictionary = double(checked_matrix("dictionary", real_array("dictionary", dictionary, (2,))))
         self.height, self.width = self.dictionary.shape
         self._proposer = None
         if choice("solver", solver, CODING_SOLVERS) in SOLVERS:
@@ -150,6 +149,6 @@ class Coder:
 
 def _for_patches(solver: Solver) -> Solver:
     """A fixed budget: the loop only has to rank the atoms."""
-    budget: dict[str, Any] = {"start": 0.3, "final": 3e-5, "decay": None, "stages": 100, "steps": 1, "growth": 1.0}
+    budget: Options = {"start": 0.3, "final": 3e-5, "decay": None, "stages": 100, "steps": 1, "growth": 1.0}
     momentum = 0.9 if solver.momentum else 0.0
     return replace(solver, **budget, momentum=momentum, scad_a=20.0, tolerance=0.0, inner_tolerance=0.0)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from .._checks import Array, integer
+from .._checks import integer
 from .._limits import MAX_BLOCK
+from .._types import Array
 from ..sparse.dct import dct_matrix
 
 MAX_ATOMS_PER_SIDE = 128

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import inner
 from .._kernels.products import aligned_zeros
+from .._types import Array
 from ..sparse.greedy import Atoms, Fit, best_index, dot, gram_row, subtract, true_error
 
 INDEPENDENT = 1e-6  # stricter than in forward selection, since errors in the tableau are never cleared
@@ -18,6 +18,8 @@ BAN_OUT, BAN_IN = 4, 1  # swaps for which an atom that has just left, or come in
 
 
 class Tableau(NamedTuple):
+    """H, and the scratch of the search."""
+
     inverse: Array  # H. W takes the place of `Fit.rows`.
     column: Array
     row: Array
@@ -38,6 +40,7 @@ def new_tableau(fit: Fit) -> Tableau:
 
 @inner
 def keep(fit: Fit, count: int, code: Code) -> int:
+    """Copy the fit into the code, and return its number of atoms."""
     for k in range(count):
         code.support[k], code.weights[k] = fit.support[k], fit.weights[k]
     return count
@@ -99,6 +102,7 @@ def _build(fit: Fit, tableau: Tableau, count: int, width: int) -> None:
 
 @inner
 def _cheapest(fit: Fit, tableau: Tableau, count: int) -> int:
+    """The place in the support whose atom can be dropped at the least cost."""
     best, least = 0, 1e300
     for k in range(count):
         cost = fit.weights[k] * fit.weights[k] / tableau.inverse[k, k]
@@ -135,13 +139,8 @@ def _drop(fit: Fit, tableau: Tableau, count: int, place: int, width: int) -> flo
 @inner
 def _enter(atoms: Atoms, fit: Fit, tableau: Tableau, count: int, atom: int) -> float:
     """Append an atom to the support, and return the fall in the squared error."""
-    inverse, rows, column, row, gram = (
-        tableau.inverse,
-        fit.rows,
-        tableau.column,
-        fit.rows[count],
-        gram_row(atoms, fit, atom),
-    )
+    inverse, rows, column = tableau.inverse, fit.rows, tableau.column
+    row, gram = rows[count], gram_row(atoms, fit, atom)
     pivot, correlation = 1 / fit.outside[atom], fit.correlations[atom]
     for j in range(len(row)):
         row[j] = gram[j]

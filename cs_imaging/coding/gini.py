@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from .._checks import Array
 from .._kernels.threads import slices
+from .._types import Array
 
 
 def gini(columns: Array) -> Array:

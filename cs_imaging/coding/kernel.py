@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import jit
 from .._kernels.products import aligned_zeros, multiply
+from .._types import Array
 from ..sparse.greedy import Atoms, Fit, Pick, dot, new_fit, select
 from .exchange import Code, Tableau, keep, new_tableau, sparsify
 

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from .._checks import Array, peak
+from .._checks import peak
+from .._types import Array
 from ..sensing.matrices import sees_mean
 from ..sparse.dct import dct_matrix
 from ..sparse.factorization import Factorization, remembered
@@ -101,4 +102,5 @@ class BlockProblem:
 
 @remembered(4)
 def over_dct(matrix: Array, image_prior: bool, normalize: bool, means: bool) -> BlockProblem:
+    """The problem with the DCT as its dictionary, kept between calls."""
     return BlockProblem(matrix, image_prior, normalize, means, None)

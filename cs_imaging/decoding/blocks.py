@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Array, read_only, size_text
+from .._checks import read_only, size_text
 from .._kernels.threads import Workers, per_thread
 from .._own_parts import OwnPart
+from .._types import Array
 from ..sensing.blocks import Blocks
 from ..sparse.baselines import Baseline
 from ..sparse.batches import run_baseline, run_loop

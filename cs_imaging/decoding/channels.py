@@ -5,17 +5,13 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
-from .._checks import Array
 from .._kernels.threads import slices
+from .._types import Array
 from ..sparse.dct import dct_matrix
 from .contrast import cell_deviations
 from .loop import Denoiser
+from .schedules import DIRECTIONS_BLUR, PHASE_BLUR, TURN_EVERY, WEAK, WEAK_BLUR, WEAK_EVERY
 
-PHASE_BLUR = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
-DIRECTIONS_BLUR = 1.5  # pixels. It takes out the errors that bands do not share.
-WEAK = 1.0  # a channel whose every cell deviates by less than this share of the threshold is only flattened
-WEAK_BLUR, WEAK_EVERY = 9, 5  # by a blur of so many pixels, once in so many steps
-TURN_EVERY = 4  # steps, so that groups of patches can be used again
 PIXELS_PER_PRODUCT = 2**16
 
 
@@ -26,7 +22,7 @@ class Together:
     loses its slowly changing phase.
 
     Bands with the same samples and little noise tell nothing of each other's values, only of where the edges lie, and
-    weak channels would lose those edges. So if they are `alike`, the mix turns at each step, and every channel in it
+    weak channels would lose those edges. So if they are `alike`, the mix keeps turning, and every channel in it
     holds an equal share of the first.
     """
 
@@ -86,6 +82,7 @@ def _directions(image: Array) -> Array:
 
 
 def _mix(mixing: Array, image: Array, out: Array) -> None:
+    """out = mixing·image, across the channels."""
     flat, flat_out = image.reshape(len(image), -1), out.reshape(len(out), -1)
     for part in slices(flat.shape[1], PIXELS_PER_PRODUCT):
         np.matmul(mixing, flat[:, part], out=flat_out[:, part])

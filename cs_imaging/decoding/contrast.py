@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 
 CELL = 8
 BUSY_QUANTILE, OUTLIER = 0.85, 5.0  # a cell this many times as busy as that quantile of the cells is an outlier

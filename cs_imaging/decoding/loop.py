@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._checks import Array
+from .._types import Array
 from ..sensing.protocol import Projection
 
 Denoiser = Callable[[Array, float, int, Array], None]  # (image, τ, step, out)
 
 
 class Steps(NamedTuple):
+    """The threshold and the projection's ridge for each step, and what all steps share."""
+
     taus: Array
     ridges: Array
     momentum: float

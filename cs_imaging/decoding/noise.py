@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.threads import Workers
 from .._pixels import from_channels
+from .._types import Array
 from ..sensing.protocol import Readings
 from .presets import block_choices
 from .schedules import AS_GOOD, BAR, BAR_PER_RATE
@@ -31,6 +31,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(readings: Readings, method: str, unit: float, workers: Workers) -> Estimate:
+    """Read off the readings where the sensing can do that, and otherwise by cross-validation."""
     if (level := readings.sensing.noise_level(readings)) is not None:
         return Estimate(level)
     if (split := readings.sensing.hold_out(readings)) is None:
@@ -54,6 +55,7 @@ def estimate(readings: Readings, method: str, unit: float, workers: Workers) -> 
 
 
 def _best_level(error_at: Callable[[float], float], rate: float) -> float:
+    """The highest noise level that predicts held-out readings about as well as the best does."""
     # The error of the exact fit includes the noise, so it bounds the level from above.
     exact = level = error_at(0.0)
     errors = {0.0: exact}

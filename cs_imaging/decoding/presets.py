@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
-from .._checks import Array, choice, double
+from .._checks import choice, double
 from .._own_parts import Function, OwnPart, is_own
+from .._types import Array, Options
 from ..io.arrays import ArraySource, array_from
 from ..sparse.baselines import Baseline, find_solver
 from ..sparse.solvers import DEFAULT_SOLVER, PUBLISHED_FINAL, SOLVERS, Solver, Tuning
@@ -15,6 +16,8 @@ MOST_EFFORT = 100
 
 @dataclass(frozen=True)
 class Preset:
+    """The solvers' schedules for blocks, and what is assumed of an image."""
+
     solvers: dict[str, Solver]
     image_prior: bool  # leave the block's mean unpenalised, and favour low frequencies
     noise_share: float  # ε as a share of the noise's expected norm
@@ -22,14 +25,15 @@ class Preset:
 
 
 def _as_published(solver: Solver) -> Solver:
+    """With the IPP paper's momentum and last threshold for images."""
     final = PUBLISHED_FINAL if solver.shrinkage == "sl0" else 5e-4
     return replace(solver, final=final, momentum=0.85 if solver.momentum else 0.0, tolerance=0.0)
 
 
 def _short(name: str, stages: int, start: float, final: float, **changes: Any) -> Solver:
     """Blocks are compressible and not sparse: going on to small thresholds would lower the PSNR."""
-    one_step_stages: dict[str, Any] = {"steps": 1, "growth": 1.0, "first_step_sizes": None, "inner_tolerance": 0.0}
-    schedule: dict[str, Any] = {"stages": stages, "start": start, "final": final, "decay": None, "tolerance": 0.0}
+    one_step_stages: Options = {"steps": 1, "growth": 1.0, "first_step_sizes": None, "inner_tolerance": 0.0}
+    schedule: Options = {"stages": stages, "start": start, "final": final, "decay": None, "tolerance": 0.0}
     return replace(SOLVERS[name], **(one_step_stages | schedule | changes))
 
 
@@ -91,7 +95,7 @@ def block_choices(
     return BlockChoices(own, chosen, atoms, bool(normalize))
 
 
-def chosen_method(sensing: str, method: str | None, denoiser: object, for_blocks: dict[str, Any]) -> str:
+def chosen_method(sensing: str, method: str | None, denoiser: object, for_blocks: Options) -> str:
     """The method that was asked for, or the default. Refuses what the named sensing cannot take."""
     default = "joint" if denoiser is not None else "blocks" if sensing == "blocks" else "nonlocal"
     method = default if method is None else choice("method", method, METHODS)

@@ -5,10 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from .._checks import Array, choice, number, warn
+from .._checks import choice, number, warn
 from .._kernels.threads import Workers
 from .._own_parts import Function, OwnPart
 from .._pixels import from_channels
+from .._types import Array
 from ..io.arrays import ArraySource
 from ..sensing.kinds import Blocks, Measurements
 from ..sensing.protocol import BLIND_TO_THE_MEAN, Readings
@@ -117,6 +118,7 @@ def _whole_image(
     effort: float,
     workers: Workers,
 ) -> Array:
+    """Take out spikes, settle the noise level, run the method, and put the spikes back."""
     sensing, decoder = readings.sensing, Decoder(readings, choices, unit, effort, workers)
     x, exact = decoder.start(noise or 0.0), sensing.determines(readings)
     spikes = find_spikes(x, decoder.project) if sensing.smears_spikes() and not (exact and noise == 0) else None

@@ -1,4 +1,8 @@
-"""The fitted numbers of the whole-image methods. `scripts/fit_schedules.py` names the images, and fits them again."""
+"""The fitted numbers of the whole-image methods.
+
+Unless a comment names others, they were fitted on the images of `scripts/fit_schedules.py`, which fits the schedules
+again. `docs/quality.md` says what else had a say.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ REFERENCE_RATE = 0.1
 HIGHEST_RATE = 1.2  # beyond it, more measurements change no threshold
 TRUST_POWER = 1 / 3  # the denoiser's error falls with the rate, by this power
 FEWEST_STEPS = 2
-PRELUDE_FROM, PRELUDE_PER_DECADE = 2.0, 0.5
+PRELUDE_FROM, PRELUDE_PER_DECADE = 2.0, 0.5  # see `made_for`. Fitted on camera with hot pixels and glints.
 
 
 @dataclass(frozen=True)
@@ -47,7 +51,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Blend:
-    """On irregular texture a method invents detail, so its result moves back toward its smoother start."""
+    """On irregular texture a method invents detail, so its result moves back toward the method before."""
 
     onset: float
     slope: float
@@ -109,14 +113,18 @@ RECIPES = {
 # Chosen with scikit-image's total variation, wavelet and non-local means denoisers.
 OWN_DENOISER = Schedule(60, 0.4, 0.0, 0.8, 0.05, 1.0, 0.75, 3.0, 0.6, 1.5)
 
+# Several channels (see `Together`), fitted on astronaut, on mixes of camera, astronaut and coins, and on the MRI data.
 STRONG_BANDS = 3  # the contrast of all bands together is taken to be shared by at most this many
+PHASE_BLUR = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
+DIRECTIONS_BLUR = 1.5  # pixels. It takes out the errors that bands do not share.
+WEAK = 1.0  # a channel whose every cell deviates by less than this share of the threshold is only flattened
+WEAK_BLUR, WEAK_EVERY = 9, 5  # by a blur of so many pixels, once in so many steps
+QUIET = 0.1  # with noise up to this share of the contrast, bands that have the same samples are `alike`
+TURN_EVERY, COUPLING = 4, 0.1  # their mix turns after so many steps. For the coupling, see `filter_groups`.
 
-# Bands that have the same samples: see `Together` and `filter_groups`.
-QUIET, COUPLING = 0.1, 0.1  # noise up to this share of the contrast counts as none
-
-# The blends fade as measurements pin the detail down.
+# The blends, fitted on grass, gravel and fingerprint, fade as measurements pin the detail down.
 JOINT_BLEND_RATES = (0.1, 0.3)  # from full strength to none
-NONLOCAL_BLEND_RATE = 0.15  # up to this rate, the onset rises as the cube root of the rate
+NONLOCAL_BLEND_RATE, NONLOCAL_BLEND_POWER = 0.15, 1 / 3  # up to this rate, the onset rises by this power of it
 
 # `linear`: lengths of the smoothing, in pixels at a rate of 1 and at the end, and the trust in it over the contrast.
 LINEAR_WIDEST, LINEAR_NARROWEST, LINEAR_MOMENTUM, LINEAR_TRUST = 1.0, 0.3, 0.8, 0.3

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from .._checks import Array
+from .._types import Array
 from ..sensing.protocol import WELL_POSED, Projection
 from .contrast import FLAT
 
@@ -35,10 +35,7 @@ def find_spikes(start: Array, project: Projection) -> Array | None:
         span = np.ptp(np.quantile(background[:, ::3, ::3], (0.01, 0.99)))
         if first and np.abs(spikes).max() < span:
             return None  # as in nearly every image
-        if (
-            np.bincount(scipy.ndimage.label(support.any(axis=0), np.ones((3, 3)))[0].ravel())[1:].max(initial=0)
-            > LARGEST_SPIKE
-        ):
+        if _largest_patch(support.max(axis=0)) > LARGEST_SPIKE:
             return None
     return spikes if support.any() and np.abs(spikes).max() > BRIGHTER * span else None
 
@@ -63,5 +60,11 @@ def _fit(project: Projection, guess: Array, x: Array, support: Array, steps: int
 
 
 def _percentile_99(sizes: Array) -> float:
+    """Or lower, where there are so few sizes that some spikes would set it."""
     rank = len(sizes) - 1 - max(len(sizes) // 100, 8)
     return float(np.partition(sizes, rank)[rank]) if rank > 0 else np.inf
+
+
+def _largest_patch(mask: Array) -> int:
+    """The pixels in the largest connected part of the mask."""
+    return int(np.bincount(scipy.ndimage.label(mask, np.ones((3, 3)))[0].ravel())[1:].max(initial=0))

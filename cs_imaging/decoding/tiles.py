@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import call, jit
 from .._kernels.lanes import LANES, add_listed, larger, load, load_listed, loader, spreader, store, transpose, whole
 from .._kernels.products import aligned_zeros, by_panels, by_stairs
+from .._types import Array
 from ..sparse.kernel import SMALLEST_SCALE
 from ..sparse.projection import Rule, spare_noise
 

@@ -6,10 +6,10 @@ from functools import cache, cached_property
 import numpy as np
 import scipy
 
-from .._checks import Array
 from .._kernels.threads import Workers
 from .._own_parts import OwnPart
 from .._pixels import from_channels, to_channels
+from .._types import Array
 from ..priors.groups import GroupShrinkage
 from ..priors.smoothing import Smoothing
 from ..priors.windows import WindowShrinkage
@@ -104,7 +104,7 @@ class Decoder:
         groups_of = cache(lambda channel: GroupShrinkage(*settings, self._workers))
         denoise = each_alone(groups_of) if apart else groups_of(0)
         x = self._run("nonlocal", start, self._together(denoise, start, alike), steps)
-        later = (min(self._rate, fitted.NONLOCAL_BLEND_RATE) / fitted.REFERENCE_RATE) ** (1 / 3) - 1
+        later = (min(self._rate, fitted.NONLOCAL_BLEND_RATE) / fitted.REFERENCE_RATE) ** fitted.NONLOCAL_BLEND_POWER - 1
         return _blend(
             x, start, recipe.nonlocal_blend.share(groups_of(0).unlikeness - later * recipe.nonlocal_blend.onset)
         )

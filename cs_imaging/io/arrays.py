@@ -5,8 +5,9 @@ from typing import Any, BinaryIO
 
 from numpy.typing import ArrayLike
 
-from .._checks import Array, numeric_array, real_array, require
+from .._checks import numeric_array, real_array, require
 from .._limits import MAX_PIXELS, check_entries, check_numbers
+from .._types import Array
 from .files import FilePath, reading, split_name
 from .images import is_picture, read_pixels
 from .numpy_files import NPY_SIGNATURE, ZIP_SIGNATURE, read_npy
@@ -65,6 +66,7 @@ def array_from(name: str, source: ArraySource) -> Array:
 
 
 def _read(file: BinaryIO, name: str | None, columns: int | None, gaps: bool, max_pixels: int) -> Table:
+    """Tell the format by the first bytes, and read it."""
     head = file.read(516)
     file.seek(0)
     if head.startswith(ZIP_SIGNATURE) and head[2:3] < b" ":

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
-from .._checks import Array
 from .._pixels import magnitude
+from .._types import Array
 from .files import FilePath, writing
 from .image_output import fits
 
@@ -17,6 +17,8 @@ HEAT = np.array([(0, 0, 0), (70, 20, 110), (190, 55, 85), (250, 145, 20), (255, 
 
 
 class Panel(NamedTuple):
+    """One picture of a figure, with the values that show as black and white."""
+
     title: str  # in ASCII, which is all that Pillow's own font is sure to have
     pixels: Array
     black: float

@@ -6,8 +6,9 @@ import numpy as np
 import tifffile
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import Array, warn
+from .._checks import warn
 from .._pixels import checked_image, checked_range, depth_for, depth_of, known_range, magnitude, row_bands
+from .._types import Array
 from .files import FilePath, check_output, writing
 
 SUFFIXES = (".png", ".tif", ".tiff", ".npy")
@@ -39,6 +40,7 @@ def write_image(path: FilePath, image: ArrayLike, data_range: float | None = Non
 
 
 def check_holds(path: FilePath, shape: tuple[int, ...]) -> None:
+    """Refuse a format that cannot hold an image of this shape."""
     if Path(path).suffix.lower() == ".png" and shape[2:] not in ((), (1,), (3,)):
         raise ValueError(
             f"cannot write {path}: PNG holds one band or three, and the image has {shape[2]}: use .tif or .npy"
@@ -77,6 +79,7 @@ def fits(image: Array, data_range: float | None) -> bool:
 
 
 def _levels(path: FilePath, image: Array, depth: str, data_range: float | None) -> Array:
+    """The samples to store in a PNG or TIFF. Warns where values are clipped or rescaled."""
     if depth != "float":
         white = min(data_range or np.inf, np.iinfo(depth).max)
         if not fits(image, white):

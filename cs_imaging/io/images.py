@@ -12,9 +12,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._checks import Array, choice, size_text, warn
+from .._checks import choice, size_text, warn
 from .._limits import MAX_PIXELS, check_pixels
 from .._pixels import checked_image, to_gray
+from .._types import Array
 from .files import FilePath, reading, split_name
 from .numpy_files import NPY_SIGNATURE, npy_header, read_npy
 from .png import pixels_only
@@ -83,6 +84,7 @@ def read_pixels(source: FilePath, max_pixels: int) -> Array:
 
 
 def image_path(source: FilePath) -> FilePath:
+    """The file of a `sample:` name. Any other path is left as it is."""
     if not (isinstance(source, str) and source.startswith(SAMPLE_PREFIX)):
         return source
     name = choice("sample", source.removeprefix(SAMPLE_PREFIX), sorted(SAMPLES))

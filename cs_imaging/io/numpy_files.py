@@ -3,20 +3,22 @@
 import math
 import zipfile
 from collections.abc import Callable
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
 
-from .._checks import Array
 from .._limits import check_numbers
+from .._types import Array
 from .files import FilePath, writing
+
+Result = TypeVar("Result")
 
 NPY_SIGNATURE = npy.MAGIC_PREFIX
 ZIP_SIGNATURE = b"PK"
 
 
-def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+def npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     """The shape and dtype. Leaves the file at its start."""
     read = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read(file)
@@ -43,7 +45,7 @@ class Archive:
         self._zip, self._max_pixels = zipfile.ZipFile(file), max_pixels
         self.names = [name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")]
 
-    def header(self, name: str) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    def header(self, name: str) -> tuple[tuple[int, ...], np.dtype]:
         return self._read(name, npy_header)
 
     def array(self, name: str) -> Array:
@@ -69,7 +71,7 @@ class Archive:
             raise ValueError(f"it has format version {version}, and this release reads up to {newest}: upgrade")
         return version
 
-    def _read(self, name: str, read: Callable[[IO[bytes]], Any]) -> Any:
+    def _read(self, name: str, read: Callable[[IO[bytes]], Result]) -> Result:
         if name not in self.names:
             raise ValueError(f"it lacks the entry {name}")
         with self._zip.open(f"{name}.npy") as member:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 
 EXIF_ORIENTATION = 274
 YCBCR_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]], np.float32)  # as in JPEG
@@ -39,17 +39,16 @@ class Samples(NamedTuple):
 
 
 def full_scale(samples: Array) -> int:
+    """The sample that stands for white."""
     return int(np.iinfo(samples.dtype).max) if samples.dtype.kind in "iu" else 1
 
 
 def stretched(samples: Array, white: int) -> Array:
     """Samples that run up to `white`, scaled to fill their type."""
     full = full_scale(samples)
-    return (
-        samples
-        if white == full
-        else np.rint(np.minimum(samples, white) * np.float32(full / white)).astype(samples.dtype)
-    )
+    if white == full:
+        return samples
+    return np.rint(np.minimum(samples, white) * np.float32(full / white)).astype(samples.dtype)
 
 
 def inverted(samples: Array, bits: int) -> Array:
@@ -63,6 +62,7 @@ def inverted(samples: Array, bits: int) -> Array:
 
 
 def from_inks(inks: Array, white: float) -> Array:
+    """CMYK as RGB."""
     paper = (white - inks[..., :3].astype(np.float32)) * (1 - inks[..., 3:4] / np.float32(white))
     return (paper if white == 1 else np.rint(paper)).astype(inks.dtype)
 
@@ -78,6 +78,7 @@ def gray_if_equal(colours: Array) -> Array:
 
 
 def chosen_page(count: int, page: int | None) -> int:
+    """The page to read. With several, the user must have chosen."""
     if page is None and count > 1:
         raise ValueError(
             f"it has several pages or frames ({count}): choose one as FILE:N, with N from 0 to {count - 1}"

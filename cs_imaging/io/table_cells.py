@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 
 _UNSIGNED = r"(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eEdD][+-]?\d++)?+"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
@@ -18,6 +18,8 @@ _TO_PYTHON = str.maketrans(",dD", ".ee", " ")
 
 
 class Row(NamedTuple):
+    """The cells on one line of the file, which counts from 1."""
+
     line: int
     cells: list[str]
 

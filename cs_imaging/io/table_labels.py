@@ -74,6 +74,7 @@ def _is_units(cells: list[str], header: list[str]) -> bool:
 
 
 def _counts(cells: list[str]) -> bool:
+    """Whether the cells count up from 0 or 1."""
     return bool(cells) and any(cells == [str(base + i) for i in range(len(cells))] for base in (0, 1))
 
 

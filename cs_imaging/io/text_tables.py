@@ -5,7 +5,7 @@ import csv
 import re
 from typing import BinaryIO, NamedTuple
 
-from .._checks import Array
+from .._types import Array
 from .table_cells import Row, to_array
 from .table_labels import split_off_labels, without_margins
 

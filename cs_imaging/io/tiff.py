@@ -6,9 +6,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
+from tifffile import TiffFile, TiffPage
 
-from .._checks import Array
 from .._limits import check_numbers, check_pixels
+from .._types import Array
 from .samples import EXIF_ORIENTATION, Samples, chosen_page, from_inks, from_ycbcr, gray_if_equal, inverted, stretched
 
 THUMBNAIL_SIDE = 512  # an unmarked page counts as a thumbnail if it is no larger, and at most half the image's size
@@ -29,7 +30,7 @@ def read_tiff(file: BinaryIO, number: int | None, max_pixels: int) -> Samples:
         return _interpreted(samples, page, tiff.is_imagej)
 
 
-def _refuse_endless_pages(tiff: Any, file: BinaryIO) -> None:
+def _refuse_endless_pages(tiff: TiffFile, file: BinaryIO) -> None:
     """tifffile follows the chain of pages for ever if it runs in a circle."""
     form, offset, seen = tiff.tiff, tiff.pages.first.offset, set()
     while 0 < offset < tiff.filehandle.size - form.tagnosize:
@@ -41,7 +42,7 @@ def _refuse_endless_pages(tiff: Any, file: BinaryIO) -> None:
         offset = struct.unpack(form.offsetformat, file.read(form.offsetsize).ljust(form.offsetsize, b"\0"))[0]
 
 
-def _full_pages(tiff: Any) -> list[Any]:
+def _full_pages(tiff: TiffFile) -> list[TiffPage]:
     """The pages that are neither thumbnails nor masks. Cameras put the full image under the thumbnail's page."""
     pages = [page.aspage() for page in tiff.pages]
     full = [page for page in pages if not (page.is_reduced or page.is_mask)]
@@ -51,7 +52,8 @@ def _full_pages(tiff: Any) -> list[Any]:
     return large if len(large) == 1 else full
 
 
-def _checked(page: Any, max_pixels: int) -> Any:
+def _checked(page: TiffPage, max_pixels: int) -> TiffPage:
+    """The page, if it is within the limits and the file holds its data."""
     check_pixels("the image", (page.imagelength, page.imagewidth), max_pixels)
     check_numbers("the image", page.shape, max_pixels)
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
@@ -63,7 +65,7 @@ def _checked(page: Any, max_pixels: int) -> Any:
     return page
 
 
-def _from_stack(series: Any, page: Any, number: int | None, max_pixels: int) -> Array:
+def _from_stack(series: Any, page: TiffPage, number: int | None, max_pixels: int) -> Array:
     """Channels are bands of one image. Any other axis, such as depth or time, makes a stack."""
     frames = [k for k, axis in enumerate(series.axes) if axis not in "YXSC"]
     shape = [series.shape[k] for k in frames]
@@ -83,7 +85,8 @@ def _bands_last(array: Array, axes: str) -> Array:
     return array.reshape(*array.shape[:2], -1)
 
 
-def _interpreted(samples: Array, page: Any, from_imagej: bool) -> Samples:
+def _interpreted(samples: Array, page: TiffPage, from_imagej: bool) -> Samples:
+    """The pixels that the samples stand for, by the page's colour space."""
     kind, bits, alpha = tifffile.PHOTOMETRIC(page.photometric).name, page.bitspersample, None
     white = 1 if samples.dtype.kind == "f" else 2**bits - 1
     first_extra = page.samplesperpixel - len(page.extrasamples)
@@ -91,10 +94,12 @@ def _interpreted(samples: Array, page: Any, from_imagej: bool) -> Samples:
     if marks and samples.shape[2] == page.samplesperpixel:
         samples, alpha = np.delete(samples, marks[0], axis=2), samples[..., marks[0]]
     if kind == "PALETTE":
-        samples = _through_palette(samples, page.colormap.T, from_imagej)
+        samples = _through_palette(samples, np.asarray(page.colormap).T, from_imagej)
     elif kind == "SEPARATED" and first_extra == 4:
         samples = np.dstack([from_inks(samples, white), samples[..., 4:]])
-    elif kind == "YCBCR" and (page.compression.name not in ("JPEG", "OJPEG") or page.planarconfig == 2):
+    elif kind == "YCBCR" and (
+        tifffile.COMPRESSION(page.compression).name not in ("JPEG", "OJPEG") or page.planarconfig == 2
+    ):
         samples = from_ycbcr(samples, white)  # the JPEG decoder converts by itself only when it sees all three at once
     elif kind == "MINISWHITE":
         samples = inverted(samples, bits)
@@ -106,6 +111,7 @@ def _interpreted(samples: Array, page: Any, from_imagej: bool) -> Samples:
 
 
 def _through_palette(indices: Array, palette: Array, from_imagej: bool) -> Array:
+    """Colours for indices, or the indices themselves under a look-up table."""
     if not ((palette & 255 != 0) & (palette % 257 != 0)).any():  # 8-bit colours, times 256 or 257
         palette = palette >> 8
     step = np.abs(np.diff(palette.astype(int), axis=0)).mean() * (1 if palette.max() < 256 else 1 / 256)

@@ -5,14 +5,18 @@ import math
 import struct
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, BinaryIO, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 import scipy
 
 from .._checks import size_text
 from .._limits import check_numbers
+from .._types import Array, SparseMatrix
 from .numpy_files import Archive
+
+if TYPE_CHECKING:
+    import h5py
 
 NOT_NUMERIC = ("char", "cell", "object", "function", "opaque", "unknown")
 DEEPEST = 6  # levels of structs or groups that are looked into
@@ -20,8 +24,10 @@ MOST_LISTED = 20
 
 
 class Variable(NamedTuple):
+    """A named array that is not read until `load` is called."""
+
     shape: tuple[int, ...]
-    load: Callable[[], Any]
+    load: Callable[[], Array | SparseMatrix]
     sparse: bool = False
     nested: bool = False  # a field of a struct, which is never taken unless it is named
 
@@ -53,11 +59,8 @@ def npz_variables(file: BinaryIO, max_pixels: int) -> dict[str, Variable]:
     if {"format", "shape", "data"} <= headers.keys() and headers["format"][1].kind in "SU":  # scipy.sparse.save_npz
         for name in archive.names:
             archive.array(name)  # within the limits, and not pickled
-        return {
-            "matrix": Variable(
-                tuple(archive.array("shape").tolist()), lambda: _rewound(scipy.sparse.load_npz, file), True
-            )
-        }
+        load = partial(_rewound, scipy.sparse.load_npz, file)
+        return {"matrix": Variable(tuple(archive.array("shape").tolist()), load, True)}
     numeric = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind not in "SU"}
     return {name: Variable(shape, partial(archive.array, name)) for name, shape in numeric.items()}
 
@@ -71,7 +74,7 @@ def is_mat(head: bytes) -> bool:
 
 
 def mat_variables(file: BinaryIO) -> dict[str, Variable]:
-    def load(name: str) -> Any:
+    def load(name: str) -> Array:
         return _rewound(scipy.io.loadmat, file, variable_names=[name])[name]
 
     found: dict[str, Variable] = {}
@@ -83,7 +86,7 @@ def mat_variables(file: BinaryIO) -> dict[str, Variable]:
     return found
 
 
-def hdf5_variables(group: Any, from_matlab: bool, depth: int = 0) -> dict[str, Variable]:
+def hdf5_variables(group: "h5py.Group", from_matlab: bool, depth: int = 0) -> dict[str, Variable]:
     found = {}
     for name in group:
         if name.startswith("#") or type(group.get(name, getlink=True)).__name__ != "HardLink":
@@ -110,7 +113,8 @@ def _rewound(read: Callable[..., Any], file: BinaryIO, **options: Any) -> Any:
     return read(file, **options)
 
 
-def _fields(name: str, value: Any, depth: int) -> Iterator[tuple[str, Variable]]:
+def _fields(name: str, value: Array, depth: int) -> Iterator[tuple[str, Variable]]:
+    """The numeric arrays in a struct, by dotted name."""
     if value.dtype.names and value.size == 1 and depth:
         for field in value.dtype.names:
             yield from _fields(f"{name}.{field}", value[field].item(), depth - 1)
@@ -118,12 +122,12 @@ def _fields(name: str, value: Any, depth: int) -> Iterator[tuple[str, Variable]]
         yield name, Variable(value.shape, lambda: value, scipy.sparse.issparse(value), True)
 
 
-def _hdf5_dense(dataset: Any, transposed: bool = False) -> Any:
+def _hdf5_dense(dataset: "h5py.Dataset", transposed: bool = False) -> Array:
     array = dataset[()]
     array = array["real"] + 1j * array["imag"] if dataset.dtype.names == ("real", "imag") else array
     return array.T if transposed else array
 
 
-def _hdf5_sparse(group: Any, shape: tuple[int, int]) -> Any:
+def _hdf5_sparse(group: "h5py.Group", shape: tuple[int, int]) -> SparseMatrix:
     parts = (_hdf5_dense(group[name]).ravel() if name in group else np.zeros(0, int) for name in ("data", "ir", "jc"))
     return scipy.sparse.csc_array(tuple(parts), shape=shape)

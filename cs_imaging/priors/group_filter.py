@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import inner, jit
 from .._kernels.lanes import (
     GANG,
@@ -27,12 +26,12 @@ from .._kernels.lanes import (
     transpose,
 )
 from .._kernels.products import aligned_zeros
+from .._types import Array
 
 LARGEST_PATCH, MOST_MEMBERS = 8, 96
 TAPER_PITCH = 16
-ROW = (
-    LARGEST_PATCH**2 + LANES + 1
-) * LANES  # numbers in a row of the scratch: odd in registers, to spread in the cache
+# The numbers in a row of the scratch. It is an odd count of registers, so that rows spread over the cache.
+ROW = (LARGEST_PATCH**2 + LANES + 1) * LANES
 RIDGE = 4e-5  # of the diagonal. It keeps float32 from losing positive definiteness.
 
 spread_gang, load_square, spread_square = spreader(GANG), loader(LANES), spreader(LANES)
@@ -135,17 +134,8 @@ def filter_groups(
                     store_apart(patches, at, ROW, rest * load(pivots, i * LANES))
                 for i in range(area - 1, -1, -1):
                     at, last = k + i * LANES, (area - 1) * LANES
-                    rest = _dots(
-                        load_apart(patches, at, ROW),
-                        area - 1 - i,
-                        factor,
-                        i * ROW + last,
-                        -one,
-                        patches,
-                        k + last,
-                        -one,
-                        row,
-                    )
+                    rest = load_apart(patches, at, ROW)
+                    rest = _dots(rest, area - 1 - i, factor, i * ROW + last, -one, patches, k + last, -one, row)
                     store_apart(patches, at, ROW, rest * load(pivots, i * LANES))
 
             for k in range(count):

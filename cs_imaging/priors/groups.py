@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.lanes import LANES, whole
 from .._kernels.products import aligned_zeros
 from .._kernels.threads import Workers, per_thread
+from .._types import Array
 from .group_filter import LARGEST_PATCH, TAPER_PITCH, filter_groups, new_scratch
 from .matching import CANDIDATES, HANDICAP, SEARCH, match
 
@@ -24,6 +24,8 @@ GOLDEN = (0.7548776662, 0.5698402910)  # moves of the grid, as shares of its spa
 
 
 class Grouping(NamedTuple):
+    """The size and spacing of groups of patches."""
+
     size: int  # of a patch, up to 8
     members: int  # a multiple of 8
     spacing: int  # between reference patches
@@ -32,6 +34,8 @@ class Grouping(NamedTuple):
 
 
 class Region(NamedTuple):
+    """The groups that one task filters. See `match` and `filter_groups` for its arrays."""
+
     references: Array
     members: Array
     energies: Array

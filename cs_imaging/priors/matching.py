@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import jit
 from .._kernels.lanes import LANES, loader, spreader, store
+from .._types import Array
 
 SEARCH = 32  # candidates along each axis
 CANDIDATES = SEARCH * SEARCH

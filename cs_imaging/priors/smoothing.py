@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from .._checks import Array
+from .._types import Array
 
 TENSION = 0.05  # the weight of slope beside curvature. It keeps large holes from overshooting.
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import jit
 from .._kernels.lanes import LANES, loader, root, spreader, store, whole
 from .._kernels.products import PANEL, aligned_zeros, by_panels
 from .._kernels.threads import Workers, per_thread, slices
+from .._types import Array
 from ..sparse.dct import dct_matrix
 
 TILE_ROWS, TILE_COLUMNS = 128, 128  # of the output, for one task

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._checks import Array, choice
+from .._checks import choice
+from .._types import Array
 from ..sparse.dct import dct_rows
 
 BACKGROUNDS = {"constant": 1, "drift": 12}  # the number of slow cosines that stand for it

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import jit
 from .._kernels.lanes import LANES, load, store, whole
 from .._kernels.products import PANEL, aligned_zeros, by_panels
 from .._kernels.threads import Workers, per_thread, slices
+from .._types import Array
 from ..sparse.factorization import Factorization, remembered
 from .gradients import WarmGradients
 from .grid import Grid

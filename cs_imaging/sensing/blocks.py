@@ -2,16 +2,17 @@
 
 import copy
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Seed, choice, generator, peak, read_only, real_array, size_text
+from .._checks import choice, generator, peak, read_only, real_array, size_text
 from .._kernels.blas import serial_blas
 from .._kernels.threads import Workers
 from .._limits import MAX_PIXELS, check_numbers
 from .._pixels import checked_shape, from_channels, planes
+from .._types import Array, Options, Seed
 from ..io.numpy_files import Archive
 from ..sparse.factorization import column_norms
 from .block_projection import BlockProjection
@@ -138,7 +139,7 @@ class Blocks(Sensing):
     def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
         return BlockProjection(self.grid, self.matrix / self.gain, readings.values, self.gain * unit, workers)
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> Options:
         placing = {"stride": self.stride, "positions": None if self.stride else self.positions, "edge": self.edge}
         return {"matrix": self.matrix[: len(self.matrix) - self.means], "means": self.means or None, **placing}
 

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy
 
-from .._checks import Array
 from .._kernels.threads import Workers, slices
+from .._types import Array
 from .protocol import Readings
 
 PARTS = 8  # of a product, for threads. Their number is fixed, so the sums do not depend on the threads.

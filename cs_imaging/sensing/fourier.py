@@ -2,16 +2,16 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Seed, warn
+from .._checks import warn
 from .._kernels.threads import Workers
 from .._limits import MAX_PIXELS
 from .._pixels import checked_shape
+from .._types import Array, Options, Seed
 from .masked import MaskedTransform, shown
 from .measurements import Measurements
 from .protocol import Projection, Readings
@@ -113,7 +113,7 @@ class Fourier(MaskedTransform):
 
         return project
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> Options:
         return {"mask": self.mask, "centered": self.centered}
 
     def distinct(self, places: Array, readings: Readings) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.blas import saxpy
 
-from .._checks import Array
+from .._types import Array
 
 STEPS, THOROUGH_STEPS = 4, 60
 CARRY = 0.8  # of the last correction, as the next first guess. All of it would resonate with the loop's momentum.

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, integer, real_array, size_text, warn
+from .._checks import choice, integer, real_array, size_text, warn
 from .._kernels.threads import Workers
 from .._limits import MAX_BLOCK
+from .._types import Array
 
 EDGES = ("shift", "zero")
 PIXELS_PER_TASK = 2**17
@@ -21,7 +22,7 @@ class Grid:
     """Blocks on a regular grid, or at listed positions. A position is a block's top-left (row, column)."""
 
     def __init__(
-        self, frame: tuple[int, ...], block: int, stride: int | None, edge: str, positions: Any = None
+        self, frame: tuple[int, ...], block: int, stride: int | None, edge: str, positions: ArrayLike | None = None
     ) -> None:
         self.frame = (int(frame[0]), int(frame[1]))
         self.block = integer("block", block, 2, MAX_BLOCK)
@@ -48,7 +49,7 @@ class Grid:
         starts = np.arange(0, length - self.block + stride, stride, dtype=np.int32)
         return np.minimum(starts, length - self.block) if self.edge == "shift" else starts
 
-    def _checked_positions(self, positions: Any) -> Array:
+    def _checked_positions(self, positions: ArrayLike) -> Array:
         listed = real_array("positions", positions, (2,))
         if listed.shape[1] != 2 or not len(listed) or (listed % 1).any():
             raise ValueError(f"positions must be rows of two whole numbers (row, column), got shape {listed.shape}")

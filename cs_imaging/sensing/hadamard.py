@@ -1,14 +1,14 @@
 """Hadamard sensing: a single-pixel camera that shows Walsh patterns over the whole scene."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Seed, choice, double, generator, number, numeric_array, real_array, size_text, warn
+from .._checks import choice, double, generator, number, numeric_array, real_array, size_text, warn
 from .._limits import MAX_PIXELS
 from .._pixels import checked_shape, planes
+from .._types import Array, Options, Seed
 from .background import background_basis
 from .masked import shown
 from .measurements import Measurements
@@ -64,9 +64,8 @@ class Hadamard(SampledTransform):
             rng = generator(seed)
             mask = select(self.name, selection, ratio, rng, self.shape, self._sequencies)
             chosen = np.column_stack([np.flatnonzero(band) for band in planes(mask)])
-            rng.shuffle(
-                chosen[1:]
-            )  # the mean comes first. In any other order, a drift could pass for part of the image
+            # After the mean, the order is random: in a regular one, a drift could pass for part of the image.
+            rng.shuffle(chosen[1:])
             self.sample_at(chosen.reshape(-1, *self.shape[2:]))
         else:
             refuse_beside("indices", ratio=ratio, selection=selection)
@@ -115,7 +114,7 @@ class Hadamard(SampledTransform):
         self._warn_of_mistakes(given)
         return Measurements.of(given, noise, data_range)
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> Options:
         return {"indices": self.indices}
 
     def sees_mean(self, readings: Readings) -> bool:

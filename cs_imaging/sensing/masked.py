@@ -1,13 +1,13 @@
 """Sampled transforms whose places are given by a mask."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, numeric_array, read_only, real_array, size_text
+from .._checks import numeric_array, read_only, real_array, size_text
 from .._pixels import planes
+from .._types import Array, Options
 from .protocol import Readings
 from .sampled import NONE, SampledTransform
 
@@ -47,7 +47,7 @@ class MaskedTransform(SampledTransform):
             )
         return self.stored(given)
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> Options:
         return {"mask": self.mask}
 
 

@@ -4,14 +4,14 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, integer, number, real_array, size_text
+from .._checks import choice, integer, number, real_array, size_text
 from .._limits import MAX_BLOCK
+from .._types import Array
 from ..io.arrays import read_array
 from ..sparse.dct import dct_matrix
 
@@ -61,10 +61,12 @@ MATRICES: dict[str, Callable[[Generator, tuple[int, int]], Array]] = {
 
 
 def rows_for(ratio: float, block: int) -> int:
+    """The number of measurements of a block."""
     return max(1, round(number("ratio", ratio, 0, 1, ends="(]") * block**2))
 
 
 def draw_matrix(kind: str, ratio: float, block: int, rng: Generator) -> Array:
+    """A random matrix of the named kind."""
     draw, shape = MATRICES[choice("matrix", kind, MATRICES)], (rows_for(ratio, block), block**2)
     matrix = draw(rng, shape)
     # Small two-valued matrices often repeat a row, or are blind to the block's mean. Large ones all but never do.
@@ -78,7 +80,7 @@ def sees_mean(matrix: Array) -> bool:
     return bool(np.abs(matrix.sum(axis=1)).max() > 1e-6 * np.abs(matrix).sum(axis=1).max())
 
 
-def checked_sensing_matrix(matrix: Any) -> tuple[Array, int]:
+def checked_sensing_matrix(matrix: ArrayLike) -> tuple[Array, int]:
     """A float64 copy of the caller's matrix, and the block size that it implies."""
     array = real_array("matrix", matrix, (2,))
     block = math.isqrt(array.shape[1])

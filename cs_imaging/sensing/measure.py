@@ -1,14 +1,14 @@
 """`measure`: simulate an instrument."""
 
 import inspect
-from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._checks import Seed, choice, generator, number, suggestion
+from .._checks import choice, generator, number, suggestion
 from .._kernels.blas import serial_blas
 from .._limits import MAX_PIXELS
 from .._pixels import check_within_range, checked_image, checked_shape, depth_of, known_range
+from .._types import Options, Seed
 from .kinds import Measurements, Sensing
 from .matrices import MatrixSource
 
@@ -29,7 +29,7 @@ def measure(
     seed: Seed = 0,
     data_range: float | None = None,
     max_pixels: int = MAX_PIXELS,
-    **more: Any,
+    **more: object,
 ) -> Measurements:
     """Simulate an instrument: y = Ax + noise.
 
@@ -68,7 +68,7 @@ def measure(
     checked_shape(pixels.shape, max_pixels)
     noise, white, rng = number("noise", noise), known_range(pixels, data_range), generator(seed)
     check_within_range(pixels, data_range)
-    options: dict[str, Any] = {"ratio": ratio, "selection": selection, "mask": mask, "block": block, "stride": stride}
+    options: Options = {"ratio": ratio, "selection": selection, "mask": mask, "block": block, "stride": stride}
     options |= {"edge": edge, "matrix": matrix, "means": means, **more}
     with serial_blas():
         made = make_sensing(sensing, pixels.shape, options, rng, max_pixels)
@@ -76,7 +76,7 @@ def measure(
 
 
 def make_sensing(
-    sensing: str | Sensing, shape: tuple[int, ...], options: dict[str, Any], seed: Seed, max_pixels: int
+    sensing: str | Sensing, shape: tuple[int, ...], options: Options, seed: Seed, max_pixels: int
 ) -> Sensing:
     """The sensing of this name. Options that are left at the defaults of `measure` are passed over."""
     given = given_options(options)
@@ -103,7 +103,7 @@ def options_of(name: str) -> list[str]:
     return list(inspect.signature(Sensing.kinds[choice("sensing", name, Sensing.kinds)]).parameters)[1:]
 
 
-def given_options(options: dict[str, Any]) -> dict[str, Any]:
+def given_options(options: Options) -> Options:
     """Those options that are not at the defaults of `measure`."""
     defaults = measure.__kwdefaults__ or {}
     return {

@@ -3,16 +3,16 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, double, numeric_array, peak, size_text
+from .._checks import double, numeric_array, peak, size_text
 from .._kernels.threads import Workers
 from .._limits import MAX_PIXELS
 from .._own_parts import OwnPart
 from .._pixels import checked_shape, from_channels, planes, to_channels
+from .._types import Array, LinearOperator, Options
 from .gradients import WarmGradients
 from .measurements import Measurements
 from .protocol import HeldOut, Projection, Readings, Sensing, held_rows
@@ -51,7 +51,7 @@ class Operator(Sensing):
     def __init__(
         self,
         shape: tuple[int, ...],
-        operator: Any = None,
+        operator: LinearOperator | None = None,
         *,
         forward: Callable[[Array], ArrayLike] | None = None,
         adjoint: Callable[[Array], ArrayLike] | None = None,
@@ -60,7 +60,7 @@ class Operator(Sensing):
         self.shape = checked_shape(shape, max_pixels)
         if (operator is None) == (forward is None) or (forward is None) != (adjoint is None):
             raise ValueError("give either an operator, or both forward= and adjoint=")
-        if operator is not None:
+        if forward is None or adjoint is None:
             forward, adjoint = self._functions_of(operator)
         self._forward, self._adjoint = OwnPart("forward", forward), OwnPart("adjoint", adjoint)
         self._probe()
@@ -97,7 +97,7 @@ class Operator(Sensing):
     def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
         return iterative_projection(readings, unit)
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> Options:
         raise ValueError("an Operator is code, and cannot be stored: save its readings with numpy.save")
 
     def rate(self, readings: Readings) -> float:
@@ -109,9 +109,8 @@ class Operator(Sensing):
             return None
         held, part = np.zeros(self._live.shape, bool), copy.copy(self)
         held.flat[np.random.default_rng(0).permutation(live)[held_rows(len(live))]] = True
-        held &= np.abs(readings.values).reshape(*held.shape, -1).max(axis=-1) <= np.quantile(
-            np.abs(readings.values[self._live]), 0.9
-        )
+        sizes = np.abs(readings.values).reshape(*held.shape, -1).max(axis=-1)
+        held &= sizes <= np.quantile(sizes[self._live], 0.9)  # the strongest, such as the middle of k-space, are needed
         part._live = self._live & ~held
         rest = Readings(part, readings.values, readings.shape, readings.is_complex)
         return HeldOut(rest, lambda image: (self.forward(image) - readings.values)[held])
@@ -125,8 +124,10 @@ class Operator(Sensing):
     def _apply_adjoint(self, values: Array) -> Array:
         return self._adjoint(values * self._live, shape=self.shape)
 
-    def _functions_of(self, operator: Any) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        if not hasattr(operator, "rmatvec"):
+    def _functions_of(
+        self, operator: LinearOperator | None
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        if not isinstance(operator, LinearOperator):
             raise ValueError(
                 f"operator must be a SciPy or PyLops linear operator, not {type(operator).__name__}. For a matrix use "
                 "cs.Patterns, and for functions forward= and adjoint="
@@ -178,9 +179,8 @@ def iterative_projection(readings: Readings, unit: float) -> Projection:
         def pull(x: Array, to_readings: bool) -> Array:
             misses = sensing.forward(from_channels(x, readings.shape)) / -sensing.gain
             back = sensing.adjoint(readings.without_background(misses + values if to_readings else misses))
-            return (to_channels(back.astype(complex) if readings.is_complex else back.real) * weight).astype(
-                np.float32, order="C"
-            )
+            channels = to_channels(back.astype(complex) if readings.is_complex else back.real)
+            return (channels * weight).astype(np.float32, order="C")
 
         gradients.solve(pull, z, out, thorough)
 

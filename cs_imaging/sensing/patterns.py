@@ -1,16 +1,18 @@
 """Sensing by the user's own patterns over the whole image."""
 
 import math
-from typing import Any, Self
+from collections.abc import Iterable
+from typing import Self
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, double, numeric_array, peak, size_text
+from .._checks import choice, double, numeric_array, peak, size_text
 from .._kernels.threads import Workers, slices
 from .._limits import MAX_PIXELS, check_entries
 from .._pixels import checked_shape
+from .._types import Array, MatrixLike, Options
 from ..io.numpy_files import Archive
 from .background import background_basis
 from .factored import FactoredProjection
@@ -50,7 +52,7 @@ class Patterns(Sensing):
     name = "patterns"
 
     def __init__(
-        self, shape: tuple[int, ...], matrix: Any, *, order: str = "row", max_pixels: int = MAX_PIXELS
+        self, shape: tuple[int, ...], matrix: MatrixLike, *, order: str = "row", max_pixels: int = MAX_PIXELS
     ) -> None:
         self.shape = checked_shape(shape, max_pixels)
         frame, area = self.shape[:2], math.prod(self.shape[:2])
@@ -111,7 +113,7 @@ class Patterns(Sensing):
             return iterative_projection(readings, unit)
         return FactoredProjection(numeric_array("matrix", self.matrix), self.gain, readings, unit, workers)
 
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> Options:
         if scipy.sparse.issparse(self.matrix):
             return {name: getattr(self.matrix, name) for name in ("data", "indices", "indptr")}
         return {"matrix": self.matrix}
@@ -148,7 +150,7 @@ class Patterns(Sensing):
     def summary(self) -> str:
         return f"{self._count:,} patterns"
 
-    def _pieces(self) -> Any:
+    def _pieces(self) -> Iterable[tuple[slice, Array]]:
         """Rows a few at a time, since a product would otherwise copy a matrix of bytes into floats."""
         if scipy.sparse.issparse(self.matrix):
             return [(slice(None), self.matrix)]
@@ -160,5 +162,6 @@ class Patterns(Sensing):
         if not size:
             raise ValueError("the matrix is all zeros, so it measures nothing")
         area, scaled = self.matrix.shape[1], (rows / size for _, rows in self._pieces())
-        squares, means = sum(np.array([(abs(r) ** 2).sum(), (abs(r.sum(axis=1)) ** 2).sum() / area]) for r in scaled)  # type: ignore[misc]
+        sums = [((abs(rows) ** 2).sum(), (abs(rows.sum(axis=1)) ** 2).sum() / area) for rows in scaled]
+        squares, means = np.sum(sums, axis=0)
         return size * math.sqrt(max(squares - means, 1e-6 * squares) / self._count)

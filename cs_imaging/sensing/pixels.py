@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, Seed
 from .._limits import MAX_PIXELS
 from .._pixels import checked_shape
+from .._types import Array, Seed
 from .masked import MaskedTransform, shown
 from .measurements import Measurements
 from .protocol import HeldOut, Readings

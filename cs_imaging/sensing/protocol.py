@@ -11,9 +11,10 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, double, numeric_array, peak, size_text
+from .._checks import double, numeric_array, peak, size_text
 from .._kernels.threads import Workers
 from .._pixels import checked_image
+from .._types import Array, Options
 from ..io.numpy_files import Archive
 
 HELD_OUT_EVERY = 8
@@ -94,7 +95,7 @@ class Sensing(ABC):
         """The projection onto these readings, for images that count in `unit`s."""
 
     @abstractmethod
-    def entries(self) -> dict[str, Any]:
+    def entries(self) -> Options:
         """The arrays that describe this sensing in a file. By default they are also its constructor's keywords."""
 
     @classmethod

@@ -3,15 +3,16 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, double, numeric_array, read_only, size_text
+from .._checks import double, numeric_array, read_only, size_text
 from .._kernels.threads import Workers
 from .._limits import check_entries
 from .._pixels import planes
+from .._types import Array
 from .protocol import Projection, Readings, Sensing
 
 NONE = -1  # the place of a reading that only pads a band to the length of the others
@@ -148,6 +149,8 @@ class Replacement:
 
 
 def channel_by_channel(corrections: list[Replacement], workers: Workers) -> Projection:
+    """The projection that corrects each channel on its own."""
+
     def project(z: Array, ridge: float, out: Array, thorough: bool = False) -> None:
         workers.each(lambda c: np.add(z[c], corrections[c](z[c], ridge), out=out[c]), range(len(z)))
 
@@ -171,6 +174,7 @@ def checked_readings(sensing: Sensing, values: ArrayLike, count: int, reason: st
     return Readings(sensing, array, (*sensing.shape[:2], *array.shape[1:]), array.dtype.kind == "c")
 
 
-def refuse_beside(name: str, **others: Any) -> None:
+def refuse_beside(name: str, **others: object) -> None:
+    """Refuse any of the other options, since `name` was given."""
     for other in (other for other, value in others.items() if value is not None):
         raise ValueError(f"give {name} or {other}, not both: {name} already says what is sampled")

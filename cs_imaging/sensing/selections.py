@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array, Seed, choice, generator, number
+from .._checks import choice, generator, number
+from .._types import Array, Seed
 from .matrices import DEFAULT_RATIO
 
 READOUTS = ("signed", "pairs", "binary")  # what a mirror device can show for a Hadamard pattern
@@ -40,6 +41,7 @@ class Draw(NamedTuple):
 
 
 def _rows(keys: Array, draw: Draw) -> Array:
+    """A mask of the whole rows with the smallest keys."""
     chosen = np.zeros(draw.uniform.shape, bool)
     chosen[np.argsort(keys, kind="stable")[: max(1, round(draw.ratio * len(keys)))]] = True
     return chosen

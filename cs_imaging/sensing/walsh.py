@@ -10,12 +10,13 @@ import itertools
 import numpy as np
 import scipy
 
-from .._checks import Array
+from .._types import Array
 
 RADIX = 16  # a Hadamard matrix is a Kronecker product of small ones, and BLAS applies those faster than butterflies
 
 
 def pieces(side: int) -> list[slice]:
+    """A side as powers of two, largest first."""
     sizes = [2**power for power in reversed(range(side.bit_length())) if side >> power & 1]
     return list(itertools.starmap(slice, itertools.pairwise([0, *itertools.accumulate(sizes)])))
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from .._checks import Array, double
+from .._checks import double
 from .._own_parts import OwnPart
+from .._types import Array, LinearOperator
 from .factorization import Factorization
 from .projection import Rule, spare_noise
 from .shrinkage import shrunk
@@ -15,10 +16,8 @@ from .solvers import Plan
 
 Shrink = Callable[[Array, float, float], Array]  # (x, τ, shape)
 
-LOOSE, TIGHT = (
-    1e-3,
-    1e-14,
-)  # how far a projection by conjugate gradients cuts the residual: in the loop, and at its ends
+# How far a projection by conjugate gradients cuts the residual: in the loop, and at its ends.
+LOOSE, TIGHT = 1e-3, 1e-14
 MOST_GRADIENT_STEPS = 500
 
 
@@ -29,6 +28,7 @@ class Constraint(Protocol):
 
 
 def matrix_constraint(factors: Factorization, projection: str) -> Constraint:
+    """The projection of `projection.py`, for any dtype."""
     left, singular, right = factors.svd
     to_rows, rows, singular = (left / singular).conj().T, right[: len(singular)], singular.copy()
 
@@ -46,7 +46,7 @@ def matrix_constraint(factors: Factorization, projection: str) -> Constraint:
 class OperatorConstraint:
     """Conjugate gradients on the residual, stopped at the bound. For a tight frame, one step is exact."""
 
-    def __init__(self, operator: Any) -> None:
+    def __init__(self, operator: LinearOperator) -> None:
         self._matvec, self._rmatvec = OwnPart("operator's", operator.matvec), OwnPart("operator's", operator.rmatvec)
         rng = np.random.default_rng(0)
         x = rng.standard_normal(operator.shape[1])
@@ -87,6 +87,7 @@ def built_in(name: str) -> Shrink:
 
 
 def own(shrinkage: OwnPart) -> Shrink:
+    """The user's shrinkage, held to its contract."""
     return lambda x, tau, _: shrinkage(x, tau, shape=x.shape, real=x.dtype.kind != "c")
 
 

@@ -1,12 +1,11 @@
 """Running a solver over a batch of real signals that share a factored matrix."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import Array, real_array
+from .._checks import real_array
 from .._kernels.threads import Workers, slices
+from .._types import Array
 from .baselines import Baseline
 from .factorization import Factorization, column_norms
 from .kernel import CONVERGED, Tile, iterate, new_tile, new_work, start
@@ -19,6 +18,7 @@ MAX_HISTORY = 500_000_000
 
 
 def checked_epsilon(epsilon: ArrayLike, count: int) -> Array:
+    """One ε for each signal."""
     bounds = real_array("epsilon", epsilon, (0, 1))
     if (bounds < 0).any():
         raise ValueError(f"epsilon must not be negative, got {bounds.min()}")
@@ -27,7 +27,7 @@ def checked_epsilon(epsilon: ArrayLike, count: int) -> Array:
     return np.full(count, bounds, dtype=np.float64)
 
 
-def reachable_radius(factors: Factorization, y: Array, epsilon: Array, y_dtype: Any) -> tuple[Array, int]:
+def reachable_radius(factors: Factorization, y: Array, epsilon: Array, y_dtype: DTypeLike) -> tuple[Array, int]:
     """The part of ε left for the range of A, and the number of signals for which ε is not enough."""
     single = factors.single_precision or y_dtype in (np.float32, np.complex64)
     rounding = (16 * np.finfo(np.float32).eps if single else 256 * np.finfo(float).eps) * column_norms(y)
@@ -43,7 +43,7 @@ def run_loop(
     radius: Array,
     solver: Solver,
     projection: str,
-    dtype: Any,
+    dtype: type,
     workers: Workers,
     history: bool = False,
 ) -> tuple[Array, Array, Array, Array | None]:
@@ -102,7 +102,7 @@ def run_baseline(
     return x, steps
 
 
-def new_history(stages: int, n: int, count: int, dtype: Any = float) -> Array:
+def new_history(stages: int, n: int, count: int, dtype: DTypeLike = float) -> Array:
     if stages * n * count > MAX_HISTORY:
         raise ValueError(f"history would hold {stages * n * count:,} numbers, and the limit is {MAX_HISTORY:,}")
     return np.zeros((stages, n, count), dtype)

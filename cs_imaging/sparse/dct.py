@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 
 
 @functools.cache

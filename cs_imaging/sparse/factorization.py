@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike
+from numpy.typing import DTypeLike
 
-from .._checks import Array, double, numeric_array, peak, size_text
+from .._checks import double, numeric_array, peak, size_text
 from .._kernels.blas import serial_blas
 from .._limits import check_entries
+from .._types import Array, MatrixLike
 from .projection import Projector, Rule
 
 TAME = 0.01  # the least ratio of Cholesky pivots at which float32 still whitens well
@@ -35,7 +36,7 @@ def unit_column_scale(matrix: Array) -> Array:
     return np.divide(1, norms, out=np.zeros_like(norms), where=norms > np.finfo(float).tiny)
 
 
-def checked_matrix(name: str, matrix: Any) -> Array:
+def checked_matrix(name: str, matrix: MatrixLike) -> Array:
     check_entries(name, getattr(matrix, "shape", ()))  # before a sparse one is made dense
     array = numeric_array(name, matrix, (2,))
     if not array.size:
@@ -50,7 +51,7 @@ class Factorization:
         self.single_precision = matrix.dtype in (np.float32, np.complex64)
         self.column_scale = column_scale
         self.matrix = np.ascontiguousarray(double(matrix * column_scale))
-        self._projectors: dict[tuple[Rule, Any], Projector] = {}
+        self._projectors: dict[tuple[Rule, DTypeLike], Projector] = {}
 
     @cached_property
     def svd(self) -> tuple[Array, Array, Array]:
@@ -79,9 +80,8 @@ class Factorization:
         if failed or not lower.diagonal().min() > TAME * lower.diagonal().max():
             return None
         inverse = scipy.linalg.lapack.strtri(lower, lower=True, overwrite_c=True)[0]
-        return scipy.linalg.blas.strmm(
-            1.0, inverse, rows.T, side=1, lower=True, trans_a=True, overwrite_b=True
-        ).T, inverse
+        columns = scipy.linalg.blas.strmm(1.0, inverse, rows.T, side=1, lower=True, trans_a=True, overwrite_b=True)
+        return columns.T, inverse
 
     def __repr__(self) -> str:
         return f"<Factorization of a {size_text(self.matrix.shape)} matrix of rank {self.rank}>"
@@ -95,7 +95,7 @@ class Factorization:
             return Rule[projection.upper()]
         return Rule.NULL_SPACE if 2 * self.rank > self.matrix.shape[1] else Rule.ROW_SPACE
 
-    def projector(self, rule: Rule, dtype: Any) -> Projector:
+    def projector(self, rule: Rule, dtype: DTypeLike) -> Projector:
         if (rule, dtype) not in self._projectors:
             _, singular, right = self.svd
             basis = right[self.rank :] if rule == Rule.NULL_SPACE else right[: self.rank]
@@ -115,7 +115,7 @@ class Factorization:
         return np.zeros(y.shape[1]) if self.rank == len(y) else column_norms(y - left @ (left.conj().T @ y))
 
 
-def factorize(A: ArrayLike, *, normalize: bool = True) -> Factorization:
+def factorize(A: MatrixLike, *, normalize: bool = True) -> Factorization:
     """Factor a matrix once, for many calls of `solve`.
 
     Parameters
@@ -140,7 +140,7 @@ def factorize(A: ArrayLike, *, normalize: bool = True) -> Factorization:
     return factors
 
 
-def unfactored(A: ArrayLike, normalize: bool) -> Factorization:
+def unfactored(A: MatrixLike, normalize: bool) -> Factorization:
     """As `factorize`, but nothing is factored until it is needed."""
     matrix = checked_matrix("A", A)
     unit_scale = unit_column_scale(double(matrix))

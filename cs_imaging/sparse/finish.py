@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from .._checks import Array
 from .._kernels.threads import Workers, slices
+from .._types import Array
 from .factorization import Factorization, column_norms
 from .shrinkage import sweep
 
@@ -48,9 +48,8 @@ def finish_early(factors: Factorization, y: Array, rounding: float, workers: Wor
             signals = part.start + np.flatnonzero((steps[part] == 0) & (norms[part] > 0))
             units, taken = y[:, signals] / norms[signals], taken + attempt.steps
             for j, unit, scores in zip(signals, units.T, _ranking(*whitened, units, attempt), strict=True):
-                if (
-                    exact := exact_fit(factors.matrix, unit, scores, round(attempt.size * m), attempt.fits, rounding)
-                ) is not None:
+                exact = exact_fit(factors.matrix, unit, scores, round(attempt.size * m), attempt.fits, rounding)
+                if exact is not None:
                     x[:, j], steps[j] = exact * norms[j], taken
 
     workers.each(solve_tile, slices(count, TILE))

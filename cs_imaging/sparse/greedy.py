@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import inline, inner, jit
 from .._kernels.products import aligned_zeros
+from .._types import Array
 
 MAX_ATOMS = 16_384
 LARGEST_GRAM = 2048  # atoms. With more, its rows are worked out as they are needed.
@@ -22,12 +22,16 @@ RESTARTS = 4
 
 
 class Pick(IntEnum):
+    """How the next atom is chosen."""
+
     LEAST_ERROR = auto()  # orthogonal least squares
     CORRELATION = auto()  # orthogonal matching pursuit
     RANKED = auto()  # by `Fit.scores`, as the caller left them
 
 
 class Atoms(NamedTuple):
+    """A dictionary, in the forms that the kernels read."""
+
     vectors: Array  # (n, m): an atom in each row, none longer than 1
     matrix: Array  # its transpose
     gram: Array  # with no rows if it would be large
@@ -97,6 +101,7 @@ def select(atoms: Atoms, fit: Fit, y: Array, correlations: Array, limit: float, 
 
 @inline
 def gram_row(atoms: Atoms, fit: Fit, atom: int) -> Array:
+    """An atom's inner products with all atoms."""
     if not len(atoms.gram):
         _correlate(atoms.matrix, atoms.vectors[atom], fit.gram_row)
     return atoms.gram[atom] if len(atoms.gram) else fit.gram_row
@@ -122,6 +127,7 @@ def true_error(atoms: Atoms, y: Array, support: Array, weights: Array, residual:
 
 @inline
 def subtract(total: Array, weight: float, vector: Array) -> None:
+    """total −= weight·vector"""
     for i in range(len(total)):
         total[i] -= weight * vector[i]
 
@@ -194,6 +200,7 @@ def _add(atoms: Atoms, fit: Fit, count: int, atom: int) -> float:
 
 @inner
 def _back_substitute(fit: Fit, count: int) -> None:
+    """Find the weights from R·weights = Qᵀy."""
     for k in range(count - 1, -1, -1):
         row, total = fit.rows[k], fit.along[k]
         for later in range(k + 1, count):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
 from .._kernels.jit import call, inline, inner, jit
 from .._kernels.products import aligned_zeros, multiply
+from .._types import Array
 from .projection import Projector, Rule, project
 from .solvers import Plan
 

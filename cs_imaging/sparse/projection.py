@@ -8,9 +8,9 @@ import math
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from .._checks import Array
 from .._kernels.jit import inline, inner, jit
 from .._kernels.products import multiply, multiply_add
+from .._types import Array
 
 ADMM_PENALTY = 0.4  # γ in the ISP paper's Algorithm 3
 MAX_ITERATIONS = 100
@@ -18,6 +18,8 @@ NEGLIGIBLE_RADIUS = 1e-30  # as good as 0 for signals scaled to 1, and Newton's 
 
 
 class Rule(IntEnum):
+    """Which projection to use."""
+
     ROW_SPACE = auto()  # ε = 0
     NULL_SPACE = auto()  # ε = 0, and cheaper when the null space is the smaller one
     EXACT = auto()

@@ -5,16 +5,17 @@ Constants are cast to the type of x, because a bare literal would turn float32 a
 
 import functools
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .._checks import Array
 from .._kernels.jit import address_of, inline, jit
+from .._types import Array
 
 
 @inline
-def exp_minus(t: Any) -> Any:
+def exp_minus(t: float) -> float:
     """exp(−t) for t ≥ 0, to 2e-10 plus rounding. Numba does not vectorise `math.exp`; it does this."""
     real = type(t)
     u = min(t, real(40)) * real(-1 / 32)
@@ -26,17 +27,17 @@ def exp_minus(t: Any) -> Any:
 
 
 @inline
-def hard(x: Any, tau: Any, _: Any) -> Any:
+def hard(x: float, tau: float, _: float) -> float:
     return x if abs(x) > tau else type(x)(0)
 
 
 @inline
-def soft(x: Any, tau: Any, _: Any) -> Any:
+def soft(x: float, tau: float, _: float) -> float:
     return x - max(-tau, min(x, tau))
 
 
 @inline
-def scad(x: Any, tau: Any, a: Any) -> Any:
+def scad(x: float, tau: float, a: float) -> float:
     """Soft thresholding whose threshold fades from τ at 2τ to nothing at aτ."""
     real = type(x)
     cut = max(real(0), min(tau, a * tau / (a - real(2)) - abs(x) * (real(1) / (a - real(2)))))
@@ -44,32 +45,32 @@ def scad(x: Any, tau: Any, a: Any) -> Any:
 
 
 @inline
-def gaussian(x: Any, tau: Any, mu: Any) -> Any:
+def gaussian(x: float, tau: float, mu: float) -> float:
     """x·(1 − μ·exp(−x²/τ²))"""
     return x - mu * x * exp_minus(x * x * (type(x)(1) / (tau * tau)))
 
 
 @inline
-def sl0(x: Any, tau: Any, mu: Any) -> Any:
+def sl0(x: float, tau: float, mu: float) -> float:
     """x·(1 − μ·exp(−x²/2τ²))"""
     return gaussian(x, tau * type(x)(math.sqrt(2)), mu)
 
 
 @inline
-def smooth_l1(x: Any, tau: Any, _: Any) -> Any:
+def smooth_l1(x: float, tau: float, _: float) -> float:
     """x − (τ/2)·f′(x), where f = x²/√(x² + τ²)"""
     squared = x * x + tau * tau
     return x - type(x)(0.5) * tau * x * (squared + tau * tau) / (squared * math.sqrt(squared))
 
 
 @inline
-def laplacian(x: Any, tau: Any, _: Any) -> Any:
+def laplacian(x: float, tau: float, _: float) -> float:
     """x·(1 − exp(−|x|/τ))"""
     return x - x * exp_minus(abs(x) / tau)
 
 
 @functools.cache
-def sweep(name: str) -> Any:
+def sweep(name: str) -> Callable[..., None]:
     """The kernel that makes one pass of the named shrinkage over flat arrays. Only those in use are compiled."""
     function = globals()[name]
 
@@ -86,7 +87,7 @@ def sweep(name: str) -> Any:
 
 
 @functools.cache
-def sweep_address(name: str, dtype: Any) -> int:
+def sweep_address(name: str, dtype: DTypeLike) -> int:
     """For kernels, which `call` it."""
     return address_of(sweep(name), *np.zeros((3, 1), dtype), 0.0, 1.0, 3.0)
 

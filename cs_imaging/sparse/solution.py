@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array, size_text
+from .._checks import size_text
+from .._types import Array
 
 NOISE_DEVIATIONS = 3.0  # a coefficient within this many of the noise's is not in the support
 NOTABLE = 1e-3  # of the largest coefficient. Smaller ones do not make an answer dense.

@@ -6,27 +6,30 @@ from typing import Any, Literal, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, double, numeric_array, warn
+from .._checks import choice, double, numeric_array, warn
 from .._kernels.threads import Workers
 from .._own_parts import Function, OwnPart
+from .._types import Array, LinearOperator, MatrixLike
 from .baselines import find_solver
 from .batches import checked_epsilon
-from .factorization import column_norms
+from .factorization import Factorization, column_norms
 from .solution import Solution, support_and_density
 from .solvers import DEFAULT_SOLVER, PROJECTIONS, SOLVERS, Tuning
 from .systems import ROUNDING, MatrixSystem, OperatorSystem, Request
+
+System = MatrixLike | LinearOperator | Factorization
 
 FITS = 1e-4  # of ‖y‖: a residual this far past twice ε still counts as a fit, since comparison solvers stop short
 
 
 @overload
-def solve(A: Any, y: ArrayLike, *, full_output: Literal[True], **options: Any) -> Solution: ...
+def solve(A: System, y: ArrayLike, *, full_output: Literal[True], **options: Any) -> Solution: ...
 @overload
-def solve(A: Any, y: ArrayLike, *, history: Literal[True], **options: Any) -> Solution: ...
+def solve(A: System, y: ArrayLike, *, history: Literal[True], **options: Any) -> Solution: ...
 @overload
-def solve(A: Any, y: ArrayLike, **options: Any) -> Array: ...
+def solve(A: System, y: ArrayLike, **options: Any) -> Array: ...
 def solve(  # type: ignore[misc]
-    A: Any,
+    A: System,
     y: ArrayLike,
     *,
     solver: str = DEFAULT_SOLVER,
@@ -86,14 +89,14 @@ def solve(  # type: ignore[misc]
 
 
 def solution_of(
-    A: Any, y: ArrayLike, request: Request, normalize: bool, threads: int | None
+    A: System, y: ArrayLike, request: Request, normalize: bool, threads: int | None
 ) -> tuple[Solution, list[str]]:
     """The solution, and what a user should be warned of."""
     choice("projection", request.projection, PROJECTIONS)
     workers, given = Workers(threads), numeric_array("y", y, (1, 2))
     signals = double(given[:, None] if given.ndim == 1 else given)
     bounds = checked_epsilon(request.epsilon, signals.shape[1])
-    system = OperatorSystem(A) if hasattr(A, "rmatvec") else MatrixSystem(A, normalize)
+    system = OperatorSystem(A) if isinstance(A, LinearOperator) else MatrixSystem(A, normalize)
     if len(signals) != system.rows:
         raise ValueError(f"y has {len(signals)} rows, but A has {system.rows}: y must be (m,) or (m, k)")
     single = system.single and given.dtype in (np.float32, np.complex64)
@@ -111,7 +114,7 @@ def solution_of(
             f"{dense.sum()} of {count} answers are not sparse, and probably wrong: they have about as many non-zeros "
             f"as there are equations ({system.rows}). Take more measurements or, if y is noisy, give epsilon"
         )
-    signal: Any = 0 if given.ndim == 1 else slice(None)
+    signal: int | slice = 0 if given.ndim == 1 else slice(None)
 
     def in_user_units(coefficients: Array) -> Array:
         scaled = coefficients * system.column_scale[:, None]

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .._checks import Array, choice, integer, number
+from .._checks import choice, integer, number
+from .._types import Array, Options
 
 MAX_STAGES = 100_000
 # Stages grow as published down to τ = 0.01, where the SL0 papers stop. Below it they only polish, and are kept short.
@@ -31,7 +33,7 @@ class Tuning(TypedDict, total=False):
     tolerance: float  # stop once shrinking and projecting both move x by less than this times max|A⁺y|
 
 
-_TUNING_CHECKS: dict[str, Callable[[str, Any], float]] = {
+_TUNING_CHECKS: dict[str, Callable[[str, object], float]] = {
     "momentum": partial(number, high=1, ends="[)"),
     "scad_a": partial(number, low=2, ends="(]"),
     "mu_x": partial(number, high=1, ends="(]"),
@@ -86,7 +88,7 @@ class Solver:
 
     def tuned(self, tuning: Tuning) -> "Solver":
         """This solver with a user's changes, checked."""
-        changes: dict[str, Any] = {
+        changes: Options = {
             name: _TUNING_CHECKS[choice("option", name, _TUNING_CHECKS)](name, value)
             for name, value in tuning.items()
             if value is not None
@@ -102,7 +104,7 @@ class Solver:
             tuned.stage_count(tuned.start)  # refuses an impossible schedule before any work
         return tuned
 
-    def plan(self, delta: float, noisy: bool, dtype: Any) -> Plan:
+    def plan(self, delta: float, noisy: bool, dtype: DTypeLike) -> Plan:
         # Thresholds below the rounding error change nothing, and make slow subnormal numbers.
         rounding = float(np.finfo(dtype).eps)
         thresholds = np.maximum(self._thresholds(delta), rounding)

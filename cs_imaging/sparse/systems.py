@@ -1,14 +1,14 @@
 """A as `solve` sees it, a matrix or an operator, and the route that each request takes."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import Array
 from .._kernels.threads import Workers
 from .._own_parts import OwnPart
+from .._types import Array, LinearOperator, MatrixLike
 from . import array_loop
 from .baselines import Baseline
 from .batches import new_history, reachable_radius, run_baseline, run_loop
@@ -20,6 +20,8 @@ ROUNDING = {False: 1e-12, True: 1e-6}  # of a result in double precision, and in
 
 
 class Request(NamedTuple):
+    """What the caller of `solve` asked for."""
+
     method: Solver | Baseline
     epsilon: ArrayLike
     projection: str = "exact"
@@ -29,6 +31,8 @@ class Request(NamedTuple):
 
 
 class Found(NamedTuple):
+    """x for the scaled columns, the steps taken, and any history."""
+
     x: Array
     steps: Array
     thresholds: Array | None = None
@@ -36,7 +40,9 @@ class Found(NamedTuple):
 
 
 class MatrixSystem:
-    def __init__(self, A: Any, normalize: bool) -> None:
+    """A matrix, which is factored if the route needs that."""
+
+    def __init__(self, A: MatrixLike | Factorization, normalize: bool) -> None:
         self._factors = factors = A if isinstance(A, Factorization) else unfactored(A, normalize)
         self.rows, self.single, self.column_scale = len(factors.matrix), factors.single_precision, factors.column_scale
 
@@ -47,7 +53,7 @@ class MatrixSystem:
         return column_norms(self._factors.matrix)
 
     def solve(
-        self, y: Array, bounds: Array, request: Request, given: Any, workers: Workers
+        self, y: Array, bounds: Array, request: Request, given: DTypeLike, workers: Workers
     ) -> tuple[Found, int | None]:
         """Also the number of signals for which ε is not enough."""
         factors, method, rounding = self._factors, request.method, ROUNDING[self.single or given == np.float32]
@@ -66,16 +72,17 @@ class MatrixSystem:
             return _on_arrays(constraint, factors.matrix, y, radius, request), missed
         if isinstance(method, Solver):
             dtype = np.float32 if self.single and given == np.float32 else np.float64
-            return Found(
-                *run_loop(factors, y, radius, method, request.projection, dtype, workers, request.history)
-            ), missed
+            parts = run_loop(factors, y, radius, method, request.projection, dtype, workers, request.history)
+            return Found(*parts), missed
         if request.history:
             raise ValueError("history is kept by stage, and a comparison solver has no stages")
         return Found(*run_baseline(factors, y, radius, method, workers)), missed
 
 
 class OperatorSystem:
-    def __init__(self, A: Any) -> None:
+    """An operator, of which no matrix is formed."""
+
+    def __init__(self, A: LinearOperator) -> None:
         self._operator, self._constraint = A, array_loop.OperatorConstraint(A)
         self.rows, self.single = A.shape[0], A.dtype in (np.float32, np.complex64)
         self.column_scale = np.ones(A.shape[1])
@@ -89,14 +96,17 @@ class OperatorSystem:
         return np.full(len(probe), np.linalg.norm(self._constraint.forward(probe)) / math.sqrt(len(probe)))
 
     def solve(
-        self, y: Array, bounds: Array, request: Request, given: Any, workers: Workers
+        self, y: Array, bounds: Array, request: Request, given: DTypeLike, workers: Workers
     ) -> tuple[Found, int | None]:
         if request.projection != "exact":
             raise ValueError(f"the projection {request.projection} needs A as a matrix, not as an operator")
         return _on_arrays(self._constraint, self._operator, y, bounds * (1 - 1e-8), request), None
 
 
-def _on_arrays(constraint: array_loop.Constraint, A: Any, y: Array, radius: Array, request: Request) -> Found:
+def _on_arrays(
+    constraint: array_loop.Constraint, A: Array | LinearOperator, y: Array, radius: Array, request: Request
+) -> Found:
+    """Solve signal by signal, with `array_loop`."""
     method, (m, n), dtype = request.method, A.shape, np.result_type(A.dtype, y)
     if not isinstance(method, Solver):
         raise ValueError(

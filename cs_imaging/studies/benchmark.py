@@ -5,7 +5,7 @@ import itertools
 import pickle
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,11 +13,12 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from .._checks import Array, integer, number, warn
+from .._checks import integer, number, warn
 from .._kernels.threads import Workers, slices
 from .._limits import MAX_PIXELS
 from .._own_parts import Function, OwnPartError, name_of
 from .._pixels import checked_range, depth_of, required_range
+from .._types import Array
 from ..decoding.reconstruct import reconstruct
 from ..io.arrays import ArraySource
 from ..io.files import FilePath
@@ -29,7 +30,7 @@ from ..sparse.solvers import Tuning
 from .benchmark_plan import Recovery, Sampling
 from .benchmark_report import write_report
 from .folder import open_folder
-from .image_sets import ImageSet, digest
+from .image_sets import Images, ImageSet, digest
 from .plots import require_plotting
 from .protocol import MAX_TRIALS, TABLE3_TRIALS
 from .results import Row
@@ -55,6 +56,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a trial sends back: rows, their images if wanted, and the user's functions that failed."""
+
     depth: str
     white: float
     rows: list[Row] = field(default_factory=list)
@@ -63,7 +66,7 @@ class Outcome:
 
 
 def benchmark(
-    paths: FilePath | Iterable[FilePath | ArrayLike] | Mapping[str, ArrayLike],
+    paths: Images,
     *,
     out: FilePath,
     sensings: Iterable[str] | None = None,
@@ -166,19 +169,11 @@ def benchmark(
         pending = []
         for source, sensing in itertools.product(digests, sampling.names):
             for ratio, trial in itertools.product(sampling.ratios(sensing), trial_numbers):
-                where = {
-                    "image": names[source],
-                    "sensing": sensing,
-                    "ratio": ratio,
-                    "trial": trial,
-                    "seed": seed + trial,
-                }
+                where = {"image": names[source], "sensing": sensing, "ratio": ratio, "trial": trial}
+                options = sampling.measure_options(sensing, ratio) | shared | {"max_pixels": max_pixels}
+                where["seed"] = options["seed"] = seed + trial
                 if runs := [(where | run, how) for run, how in recovery.runs(sensing) if not is_done(where | run)]:
-                    options = sampling.measure_options(sensing, ratio) | {
-                        "seed": seed + trial,
-                        "max_pixels": max_pixels,
-                    }
-                    pending.append((source, options | shared, runs))
+                    pending.append((source, options, runs))
 
         def tasks() -> Iterator[Trial]:
             for source, group in itertools.groupby(pending, key=lambda item: item[0]):
@@ -192,9 +187,8 @@ def benchmark(
                 failed[name] = outcome.failed[name]
                 warn(f"skipped: {failed[name]}")
             for row, image in zip(outcome.rows, outcome.images, strict=False):
-                path = _image_path(
-                    folder.path, row, ".png" if outcome.depth != "float" and image.shape[2:] in ((), (3,)) else ".tif"
-                )
+                fits_png = outcome.depth != "float" and image.shape[2:] in ((), (3,))
+                path = _image_path(folder.path, row, ".png" if fits_png else ".tif")
                 path.parent.mkdir(exist_ok=True)
                 save_image(path, image, outcome.depth, outcome.white)
             return outcome.rows
@@ -204,6 +198,7 @@ def benchmark(
 
 
 def run_trial(trial: Trial, threads: int) -> Outcome:
+    """Measure once, and reconstruct and score each run."""
     taken, outcome = measure(trial.image, **trial.sensing), Outcome(depth_of(trial.image), trial.white)
 
     def score(finished: tuple[Row, Array]) -> None:

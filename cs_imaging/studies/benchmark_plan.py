@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array, choice, number, numeric_array
+from .._checks import choice, number, numeric_array
 from .._own_parts import Function, OwnPart, is_own
 from .._pixels import check_within_range, required_range
+from .._types import Array
 from ..decoding.presets import METHODS, MOST_EFFORT, block_choices, chosen_method
 from ..io.arrays import array_from
 from ..sensing.grid import Grid
@@ -28,11 +29,8 @@ class Sampling:
 
     def __init__(self, sensings: Iterable[str] | None, ratios: Iterable[float] | None, options: Row) -> None:
         self.compared = sensings is not None
-        self.names = (
-            [choice("sensing", name, SIMULATED) for name in listed("sensings", sensings)]
-            if self.compared
-            else ["blocks"]
-        )
+        names = ["blocks"] if sensings is None else listed("sensings", sensings)
+        self.names = [choice("sensing", name, SIMULATED) for name in names]
         given = given_options(options | {"matrix": resolve_matrix(options["matrix"])})
         self.options = {
             name: {key: value for key, value in given.items() if _takes(name, key, value)} for name in self.names
@@ -77,10 +75,10 @@ class Sampling:
 
     def _block_settings(self, given: Row) -> Row:
         matrix, edge, block = given.get("matrix", "gaussian"), given.get("edge", "shift"), given.get("block")
-        for ratio in self._asked or [None]:  # type: ignore[list-item]
-            m, size = matrix_size(
-                matrix, ratio, COMPARED_BLOCK if self.compared and block is None and isinstance(matrix, str) else block
-            )
+        block = COMPARED_BLOCK if self.compared and block is None and isinstance(matrix, str) else block
+        m, size = matrix_size(matrix, None, block)
+        for ratio in self._asked or ():
+            matrix_size(matrix, ratio, block)  # refuses one that the user's matrix does not have
         stride = Grid((size, size), size, given.get("stride", size if self.compared else None), edge).stride
         if "blocks" in self.names:
             self.options["blocks"] |= {"block": size, "stride": stride}
@@ -94,8 +92,8 @@ class Recovery:
     def __init__(
         self,
         sampling: Sampling,
-        methods: Any,
-        solvers: Any,
+        methods: Iterable[str] | None,
+        solvers: Iterable[str | Function] | None,
         denoiser: str | Function | None,
         effort: float,
         for_blocks: Row,
@@ -107,8 +105,8 @@ class Recovery:
         ]
         self._denoiser, self._effort = denoiser, number("effort", effort, 0, MOST_EFFORT, ends="(]")
         self._denoiser_name = "" if denoiser is None else printable(OwnPart("denoiser", denoiser).name)
-        if denoiser is not None:
-            chosen_method("blocks", max(self._methods, key=METHODS.index), denoiser, {})
+        slowest = max(self._methods, key=METHODS.index)
+        chosen_method("blocks", slowest, denoiser, {})
         self._for_blocks = {name: value for name, value in for_blocks.items() if value is not None}
         if "dictionary" in self._for_blocks:
             self._for_blocks["dictionary"] = array_from("dictionary", for_blocks["dictionary"])
@@ -117,24 +115,25 @@ class Recovery:
             block_choices(solver, **self._options_for(solver))
             name = printable(OwnPart("solver", solver).name) if is_own(solver) else solver
             taken = {*self.solvers, *(SOLVER_NAMES if is_own(solver) else ())}
-            self.solvers[
-                next(n for k in itertools.count(1) if (n := name if k == 1 else f"{name} {k}") not in taken)
-            ] = solver
+            candidates = itertools.chain([name], (f"{name} {k}" for k in itertools.count(2)))
+            self.solvers[next(label for label in candidates if label not in taken)] = solver
+        if "blocks" not in sampling.names:  # refuse what only blocks could take
+            given = self._for_blocks | {"solver": None if solvers is None else list(self.solvers)}
+            chosen_method(sampling.names[0], slowest, None, given)
         for sensing in sampling.names:
-            changed = (
-                {}
-                if "blocks" in sampling.names
-                else self._for_blocks | {"solver": None if solvers is None else list(self.solvers)}
-            )
-            chosen_method(sensing, max(self._methods, key=METHODS.index), None, changed)
-        tuning = {name: value for name, value in self._for_blocks.items() if name in Tuning.__annotations__}
-        self.settings = {"preset": for_blocks["preset"], "tuning": tuning}
-        self.settings |= (
-            {"dictionary": _identity(self._for_blocks["dictionary"])} if "dictionary" in self._for_blocks else {}
-        )
-        self.settings |= ({} if for_blocks["normalize"] else {"normalize": False}) | (
-            {} if effort == 1 else {"effort": self._effort}
-        )
+            chosen_method(sensing, slowest, None, {})
+
+    @property
+    def settings(self) -> Row:
+        """What the folder records. Options that version 1 lacks are left out at their defaults."""
+        given = self._for_blocks
+        tuning = {name: value for name, value in given.items() if name in Tuning.__annotations__}
+        settings = {"preset": given["preset"], "tuning": tuning}
+        if "dictionary" in given:
+            settings["dictionary"] = _identity(given["dictionary"])
+        if not given["normalize"]:
+            settings["normalize"] = False
+        return settings if self._effort == 1 else settings | {"effort": self._effort}
 
     def runs(self, sensing: str) -> list[tuple[Row, Row]]:
         """For each run on one set of measurements: its columns, and the options of `reconstruct`."""
@@ -159,8 +158,10 @@ class Recovery:
 
 
 def _takes(sensing: str, option: str, value: object) -> bool:
+    """Whether this option, with this value, belongs to the sensing."""
     return option in options_of(sensing) and (option != "selection" or value in SELECTIONS[sensing])
 
 
-def _identity(value: Any) -> Any:
+def _identity(value: ArrayLike) -> str | bool:
+    """A setting as `settings.json` records it: an array by its digest."""
     return value if isinstance(value, str | bool) else f"array {digest(np.asarray(value))}"

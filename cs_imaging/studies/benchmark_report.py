@@ -93,6 +93,7 @@ def _labelled(rows: list[Row]) -> list[Row]:
 
 
 def _overall(pooled: list[Row]) -> Table:
+    """The table of means over images."""
     body = []
     for (label, ratio), runs in grouped(pooled, "label", "ratio").items():
         score, rate = Score.of(runs), mean(runs, "measurements_per_pixel")

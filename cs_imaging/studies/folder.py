@@ -118,6 +118,7 @@ def open_folder(
 
 
 def _environment(runner: str) -> Row:
+    """The versions and the machine, for the record."""
     packages = {name: metadata.version(name) for name in ("cs-imaging", "numpy", "scipy", "numba", "scikit-image")}
     machine = {"system": platform.platform(), "processor": processor(), "cores": usable_cores(), "runner": runner}
     return {"versions": {"python": platform.python_version(), **packages}, "machine": machine}

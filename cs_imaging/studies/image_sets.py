@@ -4,16 +4,18 @@ import hashlib
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import Array, warn
+from .._checks import warn
 from .._pixels import checked_image, to_gray
+from .._types import Array
 from ..io.files import FilePath, split_name
 from ..io.images import SAMPLE_PREFIX, looks_like_image, read_image
 
 IMAGE_SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg", ".bmp", ".webp", ".gif", ".pgm", ".ppm", ".pbm", ".npy")
+Images = FilePath | Iterable[FilePath | ArrayLike] | Mapping[str, ArrayLike]
 
 
 def find_images(paths: Iterable[FilePath], out: Path) -> list[str]:
@@ -94,9 +96,9 @@ def printable(name: str) -> str:
 class ImageSet:
     """Files, which are read again when their turn comes, or arrays by name."""
 
-    def __init__(self, given: Any, out: Path, gray: bool, max_pixels: int) -> None:
+    def __init__(self, given: Images, out: Path, gray: bool, max_pixels: int) -> None:
         self._gray, self._max_pixels = gray, max_pixels
-        self._arrays: dict[str, Any] = {}
+        self._arrays: dict[str, FilePath | ArrayLike] = {}
         if isinstance(given, Mapping):
             self._arrays, given = {printable(str(name)).strip() or "image": item for name, item in given.items()}, []
         items = [given] if isinstance(given, str | os.PathLike | np.ndarray) else list(given)

@@ -5,10 +5,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .._checks import require
+from .._types import Options
 from ..io.files import writing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Markers do the same job in grey print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D")
@@ -53,7 +58,7 @@ def write_plot(stem: Path, charts: list[Chart], columns: int = 3) -> None:
     height = PANEL_INCHES[1] * rows + 0.19 * math.ceil(len(styles) / legend_columns)
     with matplotlib.rc_context({"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42}):
         figure = Figure(figsize=(PANEL_INCHES[0] * columns, height), layout="constrained")
-        handles: dict[str, Any] = {}
+        handles: dict[str, Line2D] = {}
         for index, chart in enumerate(charts, 1):
             handles |= _draw(figure.add_subplot(rows, columns, index), chart, styles)
         figure.legend(
@@ -69,7 +74,7 @@ def write_plot(stem: Path, charts: list[Chart], columns: int = 3) -> None:
             figure.set_layout_engine("none")  # laid out once is enough
 
 
-def _styles(lines: list[Line]) -> dict[str, dict[str, Any]]:
+def _styles(lines: list[Line]) -> dict[str, Options]:
     # Once the colours run out, they come round again with another dash.
     looks = itertools.cycle({"linestyle": dash, "color": colour} for dash in ("-", ":", "-.") for colour in COLOURS)
     markers, styles = itertools.cycle(MARKERS), {}
@@ -80,7 +85,7 @@ def _styles(lines: list[Line]) -> dict[str, dict[str, Any]]:
     return styles
 
 
-def _draw(axes: Any, chart: Chart, styles: dict[str, dict[str, Any]]) -> dict[str, Any]:
+def _draw(axes: "Axes", chart: Chart, styles: dict[str, Options]) -> dict[str, "Line2D"]:
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
     if chart.dots:

@@ -3,24 +3,27 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..io.text_tables import decode
 
 Row = dict[str, Any]
-Columns = Mapping[str, Callable[[str], Any]]  # each column's name and type
+Columns = Mapping[str, type[str | int | float]]  # each column's name and type
 
 # A spreadsheet would run text that starts with one of these. An apostrophe in front keeps it text.
 _NEEDS_APOSTROPHE = tuple("=+-@'\t\r ")
 
 
 class Results(NamedTuple):
+    """What a results.csv holds."""
+
     rows: list[Row]
     our_bytes: int  # the length of its whole lines if it is as we write it, so that rows can be appended; or else 0
 
 
 def lines_of(rows: Iterable[Row], columns: Columns) -> str:
+    """Rows as lines of CSV."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_cell(row[name]) for name in columns] for row in rows)
     return text.getvalue()
@@ -51,7 +54,7 @@ def parse_results(data: bytes, columns: Columns, names: Mapping[str, Iterable[st
                 raise ValueError(f"it has {len(cells)} cells, not {len(found)}")
             texts = dict(zip(found, cells, strict=True))
             row = {name: _value(texts[name].removeprefix("'"), kind) for name, kind in columns.items()}
-            rows.append(row | {column: _known(row[column], known[column]) for column in known})
+            rows.append(row | {column: _known(str(row[column]), known[column]) for column in known})
     except (ValueError, csv.Error) as error:
         raise ValueError(f"line {lines.line_num}: {error}") from error
     return Results(rows, len(data) if ours and data.decode(errors="replace") == text else 0)
@@ -61,7 +64,7 @@ def _cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_NEEDS_APOSTROPHE) else value
 
 
-def _value(text: str, kind: Callable[[str], Any]) -> Any:
+def _value(text: str, kind: type) -> str | int | float:
     if kind is str:
         return text
     number = float(text.replace(",", "."))

@@ -13,12 +13,16 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExe
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
 from importlib.metadata import version
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from .._checks import integer, require, warn
 from .._kernels.threads import usable_cores
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 CONNECT_SECONDS = 4
 WAIT_FOR_WORKERS_SECONDS = 60
@@ -52,10 +56,10 @@ class Runner:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def results(self, function: Callable[[Task, int], Any], tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
+    def results(self, function: Callable[[Task, int], Result], tasks: Iterable[Task]) -> Iterator[tuple[Task, Result]]:
         """Each task with its result, as they finish. Tasks are drawn only as there is room for them."""
         waiting = iter(tasks)
-        flying: dict[Future[Any], Task] = {}
+        flying: dict[Future[Result], Task] = {}
         while True:
             for task in itertools.islice(waiting, max(0, TASKS_PER_SLOT * self._slots - len(flying))):
                 flying[self._submit(function, task)] = task
@@ -67,7 +71,7 @@ class Runner:
             if self._client and time.monotonic() - self._counted > 1:
                 self._count_cluster_slots()
 
-    def _submit(self, function: Callable[[Task, int], Any], task: Task) -> Future[Any]:
+    def _submit(self, function: Callable[[Task, int], Result], task: Task) -> Future[Result]:
         if self._client:  # a worker may join at any time, so each task checks the one that it lands on
             return self._executor.submit(_on_same_release, version("cs-imaging"), function, task, self._threads)
         return self._executor.submit(function, task, self._threads)
@@ -102,7 +106,7 @@ class Runner:
                 warn(f"waiting for workers to join {self._address}")
             time.sleep(0.2)
 
-    def _result(self, future: Future[Any]) -> Any:
+    def _result(self, future: Future[Result]) -> Result:
         lost = future.cancelled() or isinstance(future.exception(), BrokenProcessPool)
         if self._client and (lost or future.exception()) and self._client.status == "running":
             _check_workers(self._client)  # one of another release may not even be able to load the task
@@ -111,7 +115,7 @@ class Runner:
         return future.result()
 
 
-def _connect(address: str) -> Any:
+def _connect(address: str) -> "Client":
     distributed = require("distributed", "cluster", "a Dask scheduler")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for what we then report
     try:
@@ -124,11 +128,11 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-def _check_dask(client: Any) -> None:
+def _check_dask(client: "Client") -> None:
     """Dask's own messages change between its versions, so those must agree."""
     ours = version("distributed")
     try:
-        found = client.get_versions()
+        found: Any = client.get_versions()
         theirs = {"scheduler": found["scheduler"]} | {f"worker {name}": item for name, item in found["workers"].items()}
         others = {who: item["packages"]["distributed"] for who, item in theirs.items()}
     except Exception as error:
@@ -140,13 +144,15 @@ def _check_dask(client: Any) -> None:
             )
 
 
-def _on_same_release(release: str, function: Callable[[Task, int], Any], task: Task, threads: int) -> Any:
+def _on_same_release(release: str, function: Callable[[Task, int], Result], task: Task, threads: int) -> Result:
+    """Run a task, unless this worker has another release."""
     if version("cs-imaging") != release:
         raise ValueError(f"a Dask worker needs cs-imaging {release}, but has: {version('cs-imaging')}")
     return function(task, threads)
 
 
-def _check_workers(client: Any) -> None:
+def _check_workers(client: "Client") -> None:
+    """Refuse a cluster in which any worker has another release."""
     for worker, found in client.run(version, "cs-imaging", on_error="return").items():
         if found != version("cs-imaging"):
             raise ValueError(f"the Dask worker {worker} needs cs-imaging {version('cs-imaging')}, but has: {found}")
@@ -156,7 +162,7 @@ def _follow_parent() -> None:
     """In a local worker: leave Ctrl-C to the parent, and exit when it does, even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch(parent: Any) -> None:
+    def watch(parent: multiprocessing.process.BaseProcess) -> None:
         parent.join()
         os._exit(1)
 

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from .folder import Folder
 from .results import Row
-from .runner import Runner
+from .runner import Result, Runner, Task
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,11 @@ class Study:
 def fill(
     folder: Folder,
     runner: Runner,
-    function: Callable[[Any, int], Any],
-    tasks: Iterable[Any],
+    function: Callable[[Task, int], Result],
+    tasks: Iterable[Task],
     count: int,
     progress: bool,
-    rows_of: Callable[[Any], list[Row]] = list,
+    rows_of: Callable[[Result], list[Row]] = list,  # type: ignore[assignment]
 ) -> None:
     """Run `count` tasks, and add each one's rows to the folder as soon as it is done."""
     folder.begin(runner.description)
@@ -39,10 +39,9 @@ def fill(
         folder.add(rows_of(result))
 
 
-def listed(name: str, values: Any) -> list[Any]:
+def listed(name: str, values: object) -> list[Any]:
     """One value or several, as a list with no repeats."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    items = list(dict.fromkeys(values)) if several else [values]
+    items = list(dict.fromkeys(values)) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
     if not items:
         raise ValueError(f"{name} is empty")
     return items

@@ -33,6 +33,8 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 
 @dataclass(frozen=True)
 class Table:
+    """Cells of text, which it renders for the terminal, Markdown or LaTeX."""
+
     title: str
     header: list[str]
     rows: list[list[str]]

@@ -22,6 +22,7 @@ def timed_warm(work: Callable[[], Result]) -> tuple[Result, float]:
 
 
 def _watched(work: Callable[[], Result]) -> tuple[Result, float, "_LockTimer"]:
+    """The result, the seconds in all, and the time under Numba's lock."""
     lock = _LockTimer()
     with listening("numba:compiler_lock", lock.on_start, lock.on_end):
         begin = time.perf_counter()

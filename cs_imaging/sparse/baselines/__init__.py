@@ -3,7 +3,8 @@
 import importlib
 from collections.abc import Callable
 
-from ..._checks import Array, choice, require
+from ..._checks import choice, require
+from ..._types import Array
 from ..solvers import SOLVERS, Solver, Tuning
 
 # A comparison solver takes a matrix whose longest column has norm 1, and gives a function (y, ε) -> (x, steps) for

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from ..._checks import Array
 from ..._kernels.jit import jit, jit_with_runtime
+from ..._types import Array
 from . import EXACT, SignalSolver
 
 DAMPINGS = (0.9, 0.5, 0.2)  # the share of each update that is taken

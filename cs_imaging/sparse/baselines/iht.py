@@ -6,7 +6,7 @@ last one's result, until the residual is within ε.
 
 import numpy as np
 
-from ..._checks import Array
+from ..._types import Array
 from . import EXACT, SignalSolver
 
 GROWTH = 1.2

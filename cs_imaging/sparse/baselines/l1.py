@@ -7,7 +7,7 @@ import numpy as np
 import scipy.optimize
 import spgl1
 
-from ..._checks import Array
+from ..._types import Array
 from ..factorization import Factorization
 from ..projection import Rule
 from . import SignalSolver

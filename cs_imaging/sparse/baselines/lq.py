@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from ..._checks import Array
+from ..._types import Array
 from . import SignalSolver
 
 Q = 0.5

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..._checks import Array
 from ..._kernels.threads import per_thread
+from ..._types import Array
 from ..greedy import Pick, new_atoms, new_fit, select
 from . import EXACT, SignalSolver
 

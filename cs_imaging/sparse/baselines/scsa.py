@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..._checks import Array
 from ..._kernels.jit import jit, jit_with_runtime
+from ..._types import Array
 from . import EXACT, SignalSolver
 
 STEPS_PER_STAGE = 200

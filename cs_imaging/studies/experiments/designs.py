@@ -13,9 +13,8 @@ from .trials import Variant
 
 MOMENTA = (0.0, 0.5, 0.85, 0.95)
 SCAD_AS = (3.7, 10.0, 25.0, 50.0)
-FAMILIES: dict[
-    str, tuple[str, tuple[float, ...], tuple[float, ...]]
-] = {  # each one's parameter, and its values by default and in full
+# Each family's parameter, and its values by default and in full.
+FAMILIES: dict[str, tuple[str, tuple[float, ...], tuple[float, ...]]] = {
     "sparse": ("share of zeros", (0.5, 0.9, 0.98), (0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99)),
     "mean": ("mean of the entries", (0.05, 0.5, 5.0), (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)),
     "conditioned": ("condition number", (3.0, 30.0, 1000.0), (1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 1e4)),
@@ -26,6 +25,8 @@ FAMILIES: dict[
 
 @dataclass(frozen=True)
 class Design:
+    """One experiment: its sizes, and how its problems and variants follow from them."""
+
     defaults: Row  # every option that the experiment takes
     full: Row  # what the paper's size changes
     problems: Callable[[Row], list[Problem]]

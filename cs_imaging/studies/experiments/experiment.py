@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
 
 from ..._checks import choice, integer, number
 from ..._own_parts import OwnPart
@@ -26,19 +25,19 @@ MAX_LENGTH = 16_000
 GRID_POINTS = 50
 
 
-def _solver(_: str, name: Any) -> str:
+def _solver(_: str, name: object) -> str:
     if isinstance(name, str) and ":" in name:
-        OwnPart("solver", name)
-    else:
-        find_solver(name, {})
-    return name
+        return OwnPart("solver", name).name
+    find_solver(str(name), {})
+    return str(name)
 
 
-def _each(check: Callable[[str, Any], Any]) -> Callable[[str, Any], list[Any]]:
+def _each(check: Callable[[str, object], object]) -> Callable[[str, object], list[object]]:
+    """A check for a list, from one for its items."""
     return lambda name, values: [check(name, value) for value in listed(name, values)]
 
 
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+_CHECKS: dict[str, Callable[[str, object], object]] = {
     "solvers": _each(_solver),
     "trials": partial(integer, high=MAX_TRIALS),
     "n": partial(integer, low=2, high=MAX_LENGTH),
@@ -62,7 +61,7 @@ def experiment(
     scheduler: str | None = None,
     plots: bool = True,
     progress: bool = False,
-    **sizes: Any,
+    **sizes: object,
 ) -> Study:
     """Repeat an experiment of the papers, and write its tables and plot. It runs only what the folder still lacks.
 
@@ -95,7 +94,7 @@ def experiment(
     for option in sizes.keys() - design.defaults.keys():
         raise ValueError(f"{name} has no option {option}: it takes {', '.join(design.defaults)}")
     given = design.defaults | (design.full if full else {}) | sizes
-    options = {option: _CHECKS[option](option, value) for option, value in given.items()}
+    options: Row = {option: _CHECKS[option](option, value) for option, value in given.items()}
     resized = bool(sizes.keys() & {"m", "n", "nonzeros", "noise"})
     if "m" in options and "m" not in sizes:  # a new n alone keeps the paper's shape, and new sizes its sparsity
         options["m"] = max(1, round(options["m"] * options["n"] / design.defaults["n"]))
@@ -128,15 +127,18 @@ def _unfinished(folder: Folder, trials: Iterable[Trial]) -> list[Trial]:
 
 
 def _on_grid(problems: list[Problem]) -> list[Problem]:
+    """Each problem at every ρ of the grid."""
     pairs = product(problems, range(1, GRID_POINTS + 1))
     return list(dict.fromkeys(p._replace(nonzeros=max(1, round(p.m * k / GRID_POINTS))) for p, k in pairs))
 
 
 def _searches(folder: Folder, problems: list[Problem], variants: list[Variant], seed: int, trials: int) -> list[Search]:
-    def identity(row: Row) -> tuple[Any, ...]:
+    """A staircase for each problem and variant, with the outcomes that the folder has already."""
+
+    def identity(row: Row) -> tuple[object, ...]:
         return row["m"], row["n"], row["signal"], row["solver"]
 
-    known: dict[tuple[Any, ...], dict[tuple[int, int], float]] = {}
+    known: dict[tuple[object, ...], dict[tuple[int, int], float]] = {}
     for row in folder.rows:
         known.setdefault(identity(row), {})[row["nonzeros"], row["trial"]] = row["error"]
     firsts = (Trial(problem, (variant,), seed, 0) for problem, variant in product(problems, variants))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ..._checks import Array
+from ..._types import Array
 
 
 class Problem(NamedTuple):

@@ -44,6 +44,7 @@ def _error(rows: list[Row]) -> float:
 
 
 def _success(rows: list[Row], bound: float = SUCCESS) -> float:
+    """The percentage of trials that succeeded."""
     return 100 * sum(row["error"] < max(bound, _noise_bound(row)) for row in rows) / len(rows)
 
 
@@ -59,6 +60,7 @@ def _success_table(runs: list[Row]) -> Table:
 
 
 def _lines(rows: list[Row], x: str, statistic: Statistic, label: str = "label") -> list[Line]:
+    """A line for each label: the statistic against the column `x`."""
     points = {name: grouped(runs, x) for name, runs in grouped(rows, label).items()}
     return [Line(name, list(cells), [statistic(cell) for cell in cells.values()]) for name, cells in points.items()]
 
@@ -103,6 +105,7 @@ def _mean_snr(cell: list[Row]) -> str:
 
 
 def _beside_paper(rows: list[Row], name: str, column: str, title: str, ours: Callable[[list[Row]], str]) -> list[Table]:
+    """Our figures beside a published table, where the problems are the same."""
     cells, body, figures = grouped(rows, "m", "n", "nonzeros", "solver", "noise"), [], published(name)
     for figure in figures:
         if cell := cells.get((*(int(figure[key]) for key in ("m", "n", "nonzeros")), figure["solver"], 0.0)):
@@ -139,6 +142,7 @@ def _gini_cell(cell: list[Row]) -> str:
 
 
 def _transition(cell: list[Row]) -> float:
+    """The ρ of 50 % success."""
     return half_success([row["nonzeros"] / row["m"] for row in cell], [row["error"] < PHASE_SUCCESS for row in cell])
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import Array
 from ..._kernels.blas import serial_blas
 from ..._own_parts import OwnPart, is_own
+from ..._types import Array
 from ...coding.gini import gini
 from ...sparse.baselines import find_solver
 from ...sparse.factorization import factorize
@@ -31,7 +31,7 @@ class Variant(NamedTuple):
 
     solver: str
     option: str = ""
-    value: Any = None
+    value: str | float | None = None
 
     @property
     def setting(self) -> str:
@@ -40,6 +40,8 @@ class Variant(NamedTuple):
 
 @dataclass(frozen=True)
 class Trial:
+    """One drawn problem, and the variants to run on it."""
+
     problem: Problem
     variants: tuple[Variant, ...]
     seed: int
