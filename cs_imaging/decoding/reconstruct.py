@@ -132,6 +132,7 @@ def _whole_image(
     if level or not exact:
         x = decoder.linear(level) if method == "linear" else decoder.refine(x, level, method, own)
         if method != "linear" and not own:
+            share = decoder.recipe.linear_share * (method == "nonlocal") if share is None else share
             x = decoder.toward_linear(x, level, share)
         if not level:
             decoder.project(x.copy(), 0.0, x, thorough=True)

@@ -75,7 +75,7 @@ class Recipe:
     wide_gain: float = 1.4  # at this multiple of the threshold
     joint_blend: Blend = Blend(0.74, 6.0, 0.5)  # by `evenness`
     nonlocal_blend: Blend = Blend(0.348, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
-    linear_share: float = 0.0  # of `linear` in the result. If above 0, cross-validation may choose another.
+    linear_share: float = 0.0  # of `linear` in `nonlocal`. If above 0, cross-validation may choose another.
 
 
 _SMALL_GROUPS = (Grouping(7, 32, 7), Grouping(4, 24, 4))  # where the low frequencies are measured, and detail is not
@@ -132,4 +132,4 @@ LINEAR_STEPS, START_STEPS = 40, 6  # as a method, and as the start of the others
 
 # The noise estimate by cross-validation, fitted on the real block camera's scenes.
 AS_GOOD = 1.03  # of levels that predict about equally well, the highest gives the cleanest picture
-BAR, BAR_PER_RATE = 1.05, 0.2  # a level's error over the exact fit's must be under BAR − BAR_PER_RATE·rate
+BAR, BAR_PER_RATE = 1.04, 0.13  # a level's error over the exact fit's must be under BAR − BAR_PER_RATE·rate

@@ -78,9 +78,7 @@ class Decoder:
             return self._run(own.name, x, self._in_own_units(own), steps(fitted.OWN_DENOISER))
         return self._nonlocal(x, steps(recipe.nonlocal_), alike) if method == "nonlocal" else x
 
-    def toward_linear(self, x: Array, noise: float, share: float | None) -> Array:
-        """The recipe's own share by default."""
-        share = self.recipe.linear_share if share is None else share
+    def toward_linear(self, x: Array, noise: float, share: float) -> Array:
         return _blend(x, self.linear(noise), share) if share > 0 else x
 
     def _joint(self, start: Array, steps: Steps, noise: float, alike: bool) -> Array:

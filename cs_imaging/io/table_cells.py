@@ -9,7 +9,7 @@ from .._types import Array
 
 _UNSIGNED = r"(?:\d++[.,]?+\d*+|[.,]\d++)(?:[eEdD][+-]?\d++)?+"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}", re.ASCII)
-_COMPLEX = re.compile(rf"\(?(?:([+-]?{_UNSIGNED}) ?(?:\+(?=-)|(?=[+-])))?([+-]? ?{_UNSIGNED})[ij]\)?", re.ASCII)
+_COMPLEX = re.compile(rf"\(?(?:([+-]?{_UNSIGNED}) ?(?:\+(?=-)|(?=[+-])))?([+-]? ?{_UNSIGNED})[ijIJ]\)?", re.ASCII)
 _MISSING = re.compile(r"|[+-]?nan|na|#?n/a|null", re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[+-]?inf(inity)?|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

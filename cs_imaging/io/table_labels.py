@@ -9,6 +9,7 @@ from .._checks import warn
 from .table_cells import Row, is_value
 
 _INDEX_NAME = re.compile(r"|#|index|idx|id|no\.?|nr\.?|number|unnamed: 0", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[\s(+.-]*\d[\d\s.,()+eij-]*", re.IGNORECASE)
 SURELY_A_HEADER = 16  # columns. No row of data counts this far by chance.
 # Each way of naming a place: the word for its row, and that for its column.
 _AXIS_WORDS = (
@@ -63,7 +64,8 @@ def _is_label(cells: list[str], width: int) -> bool:
     """A row with a typo in it is no label: skipping it would lose data."""
     filled = [cell for cell in cells if cell]
     numbers = list(map(is_value, filled))
-    if not filled or numbers[0]:
+    garbled = len(filled) == width > 1 and all(map(_NUMBER_LIKE.fullmatch, filled))
+    if not filled or numbers[0] or garbled:
         return False
     return len(filled) != width or 2 * sum(numbers) < width or (width > 3 and _counts(cells[1:]))
 

@@ -10,6 +10,8 @@ from .table_cells import Row, to_array
 from .table_labels import split_off_labels, without_margins
 
 MAX_BYTES = 2**30
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type
+_PLAIN = _FULL_WIDTH | str.maketrans("\u2212\xa0", "- ", "\ufeff\u200b\x1a")
 _COMMENT = re.compile(r"\s*(%|//|#(?!(N/A|DIV/0!|VALUE!|NUM!|REF!|NULL!|NAME\?)))")  # but not a spreadsheet's error
 _ONLY_NUMBERS = re.compile(r"(?=\D*\d)(?:[\d\s.,;|\"()+-]|(?<=[\d.])[edij]|nan?|#?n/a|null)++", re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=\d) ([+-]) ++(?=[\d.,eE+-]++[ij])")
@@ -30,7 +32,7 @@ def parse_table(file: BinaryIO, columns: int | None = None, gaps: bool = False) 
     if file.seek(0, 2) > MAX_BYTES:
         raise ValueError(f"text is limited to {MAX_BYTES:,} bytes: save the array as .npy")
     file.seek(0)
-    text = decode(file.read()).translate({0x2212: "-", 0xA0: " ", 0xFEFF: None, 0x200B: None, 0x1A: None})
+    text = decode(file.read()).translate(_PLAIN)
     every = re.split(r"\r\n|\r|\n", _SPACED_COMPLEX.sub(r"\1", text))
     # Where empty cells stand for gaps, an empty row or column is data too, and no margin.
     empty_is_gap = gaps and bool(_INNER_GAP.search(text))

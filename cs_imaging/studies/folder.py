@@ -30,9 +30,10 @@ class Folder:
         self._numbers: dict[str, list[float]] = {name: [] for name, kind in keys.items() if kind is float}
         data = self._results.read_bytes() if self._results.exists() else b""
         try:
-            rows, self._our_bytes = parse_results(
-                data, self._columns, {"image": self.record.get("images", ())} if "image" in keys else {}
-            )
+            names = {"image": self.record.get("images", ())} if "image" in keys else {}
+            rows, self._our_bytes = parse_results(data, self._columns, names)
+            for name in (name for name in self._numbers if not all(math.isfinite(row[name]) for row in rows)):
+                raise ValueError(f"the column {name} holds NaN or infinity")
         except ValueError as error:
             raise ValueError(f"cannot resume from {self._results}, {error}") from error
         self._rows = {self._key(row): row | self._keyed(row) for row in rows}

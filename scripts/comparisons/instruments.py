@@ -158,6 +158,7 @@ def biharmonic(taken: cs.Measurements) -> np.ndarray:
 
 def against_peers() -> Table:
     rows = []
+    sigpy.soft_thresh(1.0, np.ones(1))  # if it first meets complex numbers, it makes real ones complex ever after
     for case in cases():
         cs.reconstruct(case.taken[0], effort=0.1)  # compile
         results = {"ours": scored(case, case.taken, cs.reconstruct)}

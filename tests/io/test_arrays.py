@@ -32,6 +32,7 @@ def parsed(text, encoding="utf-8", columns=None):
         "sep=;\nTitle;;\n1,5;-2;0,0003\n4;5,25;6\n",
         "# saved by NumPy\n1.5 -2 3e-4\n% and Octave\n4 5.25 6\n",
         ",0,1,2\n0,1.5,-2,3e-4\n1,4,5.25,6\n",
+        "450 nm,550 nm,650 nm\n１.5,-2,3e-4\n4,5.25,6\n",
         "0,1,2\n1.5,-2.0,3e-4\n4.0,5.25,6.0\n",
     ],
 )
@@ -62,6 +63,7 @@ def test_any_numbers_survive(table, delimiter, decimal_comma):
         ("1,5\n2,5\n", "one number or two"),
         ("1,234\t2\n3\t4,567\n", "decimals or thousands"),
         ("1.234;2,5\n3;4\n", "decimals or thousands"),
+        ("1.5-,2.5-,3-\n4,5,6\n", "line 1, cell 1"),
         ("just words\n", "no row of numbers"),
     ],
 )
