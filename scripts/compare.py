@@ -1,6 +1,6 @@
 """Time cs-imaging beside its peers, in one run, on the same inputs and threads. Needs the `peers` extra.
 
-Some sections read the public data in the folder named by CS_IMAGING_DATA (see data/README.md).
+Some sections read the public data in the folder named by CS_IMAGING_DATA (see docs/data.md).
 """
 
 import argparse
@@ -45,7 +45,7 @@ def main() -> None:
     print(f"{processor()}, {usable_cores()} cores\n")
     for name in chosen:
         if name in NEED_DATA and not os.environ.get("CS_IMAGING_DATA"):
-            print(f"skipped {name}: CS_IMAGING_DATA is not set (see data/README.md)\n", file=sys.stderr)
+            print(f"skipped {name}: CS_IMAGING_DATA is not set (see docs/data.md)\n", file=sys.stderr)
         else:
             print(SECTIONS[name]().markdown(), end="\n\n", flush=True)
 

@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def data():
     if not os.environ.get("CS_IMAGING_DATA"):
-        pytest.skip("needs the public data: set CS_IMAGING_DATA (see data/README.md)")
+        pytest.skip("needs the public data: set CS_IMAGING_DATA (see docs/data.md)")
     return Path(os.environ["CS_IMAGING_DATA"]).resolve()
 
 

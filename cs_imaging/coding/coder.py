@@ -17,7 +17,7 @@ from .._types import Array, MatrixLike, Options
 from ..sparse.batches import checked_epsilon, run_loop
 from ..sparse.factorization import Factorization, checked_matrix, column_norms, unit_column_scale
 from ..sparse.greedy import Atoms, new_atoms
-from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER, SOLVERS, Solver, Tuning
+from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER, SOLVERS, Solver, Tuning, check_keywords
 from .exchange import Code
 from .kernel import Scratch, code_patches, new_scratch
 
@@ -62,6 +62,7 @@ def sparse_code(
     >>> cs.sparse_code(D, 3 * D[:, 5] + D[:, 90], epsilon=0.01).nnz
     2
     """
+    check_keywords(sparse_code, tuning)
     coder = Coder(dictionary, solver, tuning)
     given = real_array("patches", patches, (1, 2))
     signals = given[:, None] if given.ndim == 1 else given

@@ -1,11 +1,10 @@
 """`reconstruct`: from measurements to an image."""
 
-import inspect
 from typing import Unpack
 
 import numpy as np
 
-from .._checks import choice, number, warn
+from .._checks import number, warn
 from .._kernels.threads import Workers
 from .._own_parts import Function, OwnPart
 from .._pixels import from_channels
@@ -13,7 +12,7 @@ from .._types import Array
 from ..io.arrays import ArraySource
 from ..sensing.kinds import Blocks, Measurements
 from ..sensing.protocol import BLIND_TO_THE_MEAN, Readings
-from ..sparse.solvers import DEFAULT_SOLVER, Tuning
+from ..sparse.solvers import DEFAULT_SOLVER, Tuning, check_keywords
 from .blocks import reconstruct_blocks
 from .noise import Estimate, estimate
 from .presets import MOST_EFFORT, BlockChoices, block_choices, chosen_method
@@ -83,9 +82,7 @@ def reconstruct(
     """
     if not isinstance(measurements, Measurements):
         raise ValueError(f"measurements must be a Measurements, as from measure(), not {type(measurements).__name__}")
-    for option in tuning.keys() - Tuning.__annotations__.keys():
-        known = {*inspect.signature(reconstruct).parameters, *Tuning.__annotations__} - {"measurements", "tuning"}
-        choice("option", option, sorted(known))
+    check_keywords(reconstruct, tuning)
     sensing, effort = measurements.sensing, number("effort", effort, 0, MOST_EFFORT, ends="(]")
     for_blocks = {"solver": solver, "preset": preset, "dictionary": dictionary, "normalize": normalize, **tuning}
     method = chosen_method(sensing.name, method, denoiser, for_blocks)

@@ -137,10 +137,14 @@ class Operator(Sensing):
                 f"the operator takes {operator.shape[1]:,} numbers, but the image is {size_text(self.shape)}"
             )
         rows = getattr(operator, "dimsd", operator.shape[:1])
-        return (
-            lambda image: np.reshape(operator.matvec(image.ravel()), rows),
-            lambda values: np.reshape(operator.rmatvec(values.ravel()), self.shape),
-        )
+
+        def matvec(image: Array) -> Array:
+            return np.reshape(operator.matvec(image.ravel()), rows)
+
+        def rmatvec(values: Array) -> Array:
+            return np.reshape(operator.rmatvec(values.ravel()), self.shape)
+
+        return matvec, rmatvec
 
     def _probe(self) -> None:
         """Check that the map is linear and that ⟨Ax, y⟩ = ⟨x, Aᴴy⟩, and find its gain."""

@@ -14,7 +14,7 @@ from .baselines import find_solver
 from .batches import checked_epsilon
 from .factorization import Factorization, column_norms
 from .solution import Solution, support_and_density
-from .solvers import DEFAULT_SOLVER, PROJECTIONS, SOLVERS, Tuning
+from .solvers import DEFAULT_SOLVER, PROJECTIONS, SOLVERS, Tuning, check_keywords
 from .systems import ROUNDING, MatrixSystem, OperatorSystem, Request
 
 System = MatrixLike | LinearOperator | Factorization
@@ -78,6 +78,7 @@ def solve(  # type: ignore[misc]
     >>> x.nonzero()[0], x[x != 0].round(9)
     (array([ 7, 50]), array([ 2., -1.]))
     """
+    check_keywords(solve, tuning)
     method = find_solver(solver, tuning)
     own = None if shrinkage is None else OwnPart("shrinkage", shrinkage)
     # Any other solver, any setting and any history ask for a paper's own iteration, to its end.

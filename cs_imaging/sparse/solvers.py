@@ -1,5 +1,6 @@
 """The table of solvers. Each row is a shrinkage, a momentum and a schedule for the one loop in `kernel`."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -46,6 +47,12 @@ _TUNING_CHECKS: dict[str, Callable[[str, object], float]] = {
     "inner_tolerance": number,
     "tolerance": number,
 }
+
+
+def check_keywords(function: Callable[..., object], tuning: Tuning) -> None:
+    """A misspelt keyword of a function lands in its `**tuning`: refuse it, and offer the function's own too."""
+    for option in tuning.keys() - _TUNING_CHECKS.keys():
+        choice("option", option, [*list(inspect.signature(function).parameters)[1:-1], *_TUNING_CHECKS])
 
 
 class Plan(NamedTuple):

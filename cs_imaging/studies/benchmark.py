@@ -18,7 +18,7 @@ from .._kernels.threads import Workers, slices
 from .._limits import MAX_PIXELS
 from .._own_parts import Function, OwnPartError, name_of
 from .._pixels import checked_range, depth_of, required_range
-from .._types import Array
+from .._types import Array, Seed
 from ..decoding.reconstruct import reconstruct
 from ..io.arrays import ArraySource
 from ..io.files import FilePath
@@ -26,7 +26,7 @@ from ..io.image_output import save_image
 from ..metrics import psnr, ssim
 from ..sensing.matrices import MatrixSource
 from ..sensing.measure import measure
-from ..sparse.solvers import Tuning
+from ..sparse.solvers import Tuning, check_keywords
 from .benchmark_plan import Recovery, Sampling
 from .benchmark_report import write_report
 from .folder import open_folder
@@ -35,7 +35,7 @@ from .plots import require_plotting
 from .protocol import MAX_TRIALS, TABLE3_TRIALS
 from .results import Row
 from .runner import Runner
-from .study import Study, fill
+from .study import Study, fill, recorded_seed
 from .timing import timed_warm
 
 KEYS = {"image": str, "sensing": str, "ratio": float, "solver": str, "method": str, "trial": int}
@@ -82,7 +82,7 @@ def benchmark(
     matrix: MatrixSource = "gaussian",
     means: bool = False,
     noise: float = 0.0,
-    seed: int = 0,
+    seed: Seed = 0,
     effort: float = 1.0,
     denoiser: str | Function | None = None,
     preset: str = "tuned",
@@ -133,11 +133,12 @@ def benchmark(
     >>> len(study.rows)
     6
     """
+    check_keywords(benchmark, tuning)
     what = {"selection": selection, "mask": mask, "block": block, "stride": stride, "edge": edge, "matrix": matrix}
     sampling = Sampling(sensings, ratios, what | {"means": bool(means)})
     for_blocks = {"preset": preset, "dictionary": dictionary, "normalize": bool(normalize), **tuning}
     recovery = Recovery(sampling, methods, solvers, denoiser, effort, for_blocks)
-    trial_numbers, seed = range(integer("trials", trials, 1, MAX_TRIALS)), integer("seed", seed, 0)
+    trial_numbers, seed = range(integer("trials", trials, 1, MAX_TRIALS)), recorded_seed(seed)
     shared: Row = {"noise": number("noise", noise), "data_range": checked_range(data_range)}
     settings = sampling.settings | shared | {"seed": seed, "gray": bool(gray)} | recovery.settings
     runner = Runner(workers, scheduler)

@@ -44,9 +44,7 @@ class Sampling:
         self._fixed: dict[str, float] = {}
         if "mask" in given:
             mask = numeric_array("mask", given["mask"], (2, 3))
-            self._fixed = {
-                name: np.count_nonzero(mask) / mask.size for name, own in self.options.items() if "mask" in own
-            }
+            self._fixed = {name: float(np.mean(mask != 0)) for name, own in self.options.items() if "mask" in own}
         self.settings = self._block_settings(given) | {
             key: _identity(given[key]) for key in ("selection", "mask", "means") if key in given
         }

@@ -4,8 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
+from .._checks import integer
+from .._types import Seed
 from .folder import Folder
 from .results import Row
 from .runner import Result, Runner, Task
@@ -45,3 +48,8 @@ def listed(name: str, values: object) -> list[Any]:
     if not items:
         raise ValueError(f"{name} is empty")
     return items
+
+
+def recorded_seed(seed: Seed) -> int:
+    """A folder records its seed, so a generator is asked for one."""
+    return int(seed.integers(2**31)) if isinstance(seed, np.random.Generator) else integer("seed", seed, 0)

@@ -175,6 +175,7 @@ def test_after_a_fork():
         ({"solver": "omp", "momentum": 0.5}, "no option momentum"),
         ({"decay": 0.9999999}, "limit"),
         ({"momentom": 0.5}, "unknown option 'momentom'"),
+        ({"epsilom": 0.5}, "did you mean epsilon"),
     ],
 )
 def test_bad_input(changes, message):

@@ -174,3 +174,11 @@ def test_results_that_a_spreadsheet_saved_again(tmp_path, photo, encoding, delim
     after = run(3)
     assert len(after) == len(results(tmp_path)) == 3
     assert [row["seconds"] for row in after[:2]] == pytest.approx([row["seconds"] for row in before])
+
+
+def test_a_generator_as_the_seed(tmp_path, photo):
+    for _ in range(2):
+        rows = cs.benchmark(
+            [photo], out=tmp_path, ratios=[0.2], trials=1, seed=np.random.default_rng(0), plots=False
+        ).rows
+    assert [row["seed"] for row in rows] == [np.random.default_rng(0).integers(2**31)] * 3

@@ -7,6 +7,7 @@ from itertools import product
 
 from ..._checks import choice, integer, number
 from ..._own_parts import OwnPart
+from ..._types import Seed
 from ...io.files import FilePath
 from ...sparse.baselines import find_solver
 from ..folder import Folder, open_folder
@@ -14,7 +15,7 @@ from ..plots import require_plotting
 from ..protocol import MAX_TRIALS
 from ..results import Row
 from ..runner import Runner
-from ..study import Study, fill, listed
+from ..study import Study, fill, listed, recorded_seed
 from .designs import DESIGNS, FAMILIES
 from .problems import Problem
 from .reports import write_report
@@ -56,7 +57,7 @@ def experiment(
     *,
     out: FilePath,
     full: bool = False,
-    seed: int = 0,
+    seed: Seed = 0,
     workers: int | None = None,
     scheduler: str | None = None,
     plots: bool = True,
@@ -72,7 +73,7 @@ def experiment(
         The folder.
     full : bool
         The paper's size, in place of one that takes about a minute.
-    seed : int
+    seed : int or numpy.random.Generator
     workers, scheduler, plots, progress
         As in `benchmark`.
     **sizes
@@ -105,7 +106,7 @@ def experiment(
         if max(problem.m, problem.nonzeros) > problem.n:
             raise ValueError(f"m ({problem.m}) and nonzeros ({problem.nonzeros}) must not be above n ({problem.n})")
     variants = [variant for solver in options["solvers"] for variant in design.variants(solver)]
-    seed, runner = integer("seed", seed, 0), Runner(workers, scheduler, single_threaded=True)
+    seed, runner = recorded_seed(seed), Runner(workers, scheduler, single_threaded=True)
     if plots:
         require_plotting()
 

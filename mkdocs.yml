@@ -1,0 +1,29 @@
+site_name: cs-imaging
+strict: true
+theme: readthedocs
+use_directory_urls: false
+validation:
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            merge_init_into_class: true
+            inherited_members: true
+            filters: ["^(measurements|forward|adjoint|patterns|save|indices|positions|ratio|measurements_per_pixel)$"]
+nav:
+  - index.md
+  - Your instrument: [single-pixel.md, mri.md, scans.md, block-camera.md]
+  - Your research: [images.md, own-parts.md, solvers.md, patches.md, benchmarks.md, experiments.md]
+  - Reference: [methods.md, files.md, api.md, glossary.md, papers.md]
+  - Figures: [quality.md, speed.md, data.md]
+  - development.md
