@@ -11,7 +11,7 @@ from typing import Any
 from ..io.files import write_text
 from .results import Row
 
-TERMINAL_WIDTH = 80
+TERMINAL_WIDTH, PAGE_WIDTH = 80, 62  # characters; a wider table is split
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -68,7 +68,7 @@ class Table:
         return "\n\n".join([f"## {self.title}", lines, *map(_plain, self.notes)])
 
     def latex(self) -> str:
-        return "\n\n".join(map(_latex, self._parts(TERMINAL_WIDTH)))
+        return "\n\n".join(map(_latex, self._parts(PAGE_WIDTH)))
 
 
 def _widths(table: Table) -> list[int]:
