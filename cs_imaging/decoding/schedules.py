@@ -67,7 +67,7 @@ class Recipe:
 
     joint: Schedule
     nonlocal_: Schedule
-    groupings: tuple[Grouping, ...] = (Grouping(8, 48, 8, 0.9), Grouping(6, 40, 6))
+    groupings: tuple[Grouping, ...] = (Grouping(8, 56, 9, 0.9), Grouping(5, 40, 6, 0.9))
     uses: int = 3  # of groups, before they are matched again
     lead_in: float = 0.8  # the share of its steps that `joint` takes where `nonlocal` follows
     wide_every: int = 3  # one step of `joint` in this many takes wide windows,
@@ -84,7 +84,7 @@ _SMALL_GROUPS = (Grouping(7, 32, 7), Grouping(4, 24, 4))  # where the low freque
 RECIPES = {
     "blocks": Recipe(
         Schedule(60, 0.79, 0.4, 2.3, 0.18, 1.0, 0.75, 3.0, 0.5, 1.0),
-        Schedule(72, 0.9, 0.45, 0.65, 0.08, 1.0, 0.75, 3.0, 0.3, 2.0),
+        Schedule(72, 0.9, 0.45, 0.65, 0.075, 1.0, 2.5, 3.0, 0.3, 2.0),
     ),
     "hadamard": Recipe(
         Schedule(60, 0.84, 0.45, 6.0, 0.22, 1.0, 0.75, 3.0, 0.5, 0.7),
@@ -123,6 +123,7 @@ QUIET = 0.1  # with noise up to this share of the contrast, bands that have the 
 TURN_EVERY, COUPLING = 4, 0.1  # their mix turns after so many steps. For the coupling, see `filter_groups`.
 
 # The blends, fitted on grass, gravel and fingerprint, fade as measurements pin the detail down.
+LEAST_SHARE = 0.06  # less of `linear` changes too little to be worth its time
 JOINT_BLEND_RATES = (0.1, 0.3)  # from full strength to none
 NONLOCAL_BLEND_RATE, NONLOCAL_BLEND_POWER = 0.15, 1 / 3  # up to this rate, the onset rises by this power of it
 

@@ -79,7 +79,7 @@ class Decoder:
         return self._nonlocal(x, steps(recipe.nonlocal_), alike) if method == "nonlocal" else x
 
     def toward_linear(self, x: Array, noise: float, share: float) -> Array:
-        return _blend(x, self.linear(noise), share) if share > 0 else x
+        return _blend(x, self.linear(noise), share) if share >= fitted.LEAST_SHARE else x
 
     def _joint(self, start: Array, steps: Steps, noise: float, alike: bool) -> Array:
         recipe = self.recipe

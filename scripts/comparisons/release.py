@@ -41,13 +41,15 @@ def patterns():
     if hasattr(cs, "Patterns"):
         return cs.Patterns((64, 64), shown).measurements(readings)
     return cs.Measurements(shown, readings, (64, 64), stride=64)
-def set11_psnr(method):
-    return np.mean([cs.psnr(image, cs.reconstruct(m, method=method)) for image, m in zip(set11, standard)])
 """
+_SET11, _SET11_PSNR = (
+    "found = [cs.reconstruct(m, method='{}') for m in standard]",
+    "np.mean([*map(cs.psnr, set11, found)])",
+)
 _WORK = {  # what is timed, what scores it, the rounds, and the calls in each
     "blocks, 512×512, ratio 0.4": ("found = cs.reconstruct(overlapping)", "cs.psnr(camera, found)", 15, 8),
-    "joint, Set11 protocol at 10 %": ("cs.reconstruct(standard[0], method='joint')", "set11_psnr('joint')", 11, 2),
-    "nonlocal, the same": ("cs.reconstruct(standard[0], method='nonlocal')", "set11_psnr('nonlocal')", 7, 1),
+    "joint, all of Set11, protocol at 10 %": (_SET11.format("joint"), _SET11_PSNR, 7, 1),
+    "nonlocal, the same": (_SET11.format("nonlocal"), _SET11_PSNR, 3, 1),
     "64×64, 1,600 patterns of 0/1, noise not stated": (
         "found = cs.reconstruct(patterns(), method='nonlocal')",
         "cs.psnr(small, found, data_range=255)",
@@ -88,9 +90,10 @@ def warm() -> Table:
         for server in servers.values():
             _ask(server, _SETUP)
         for name, (work, score, rounds, burst) in _WORK.items():
-            _, seconds = race({tree: partial(_ask, server, work) for tree, server in servers.items()}, rounds, burst)
+            runners = {tree: partial(_ask, server, work) for tree, server in servers.items()}
+            _, seconds = race(runners, rounds, burst)
             rows.append(_row(name, seconds, *(_ask(server, f"answer = {score}") for server in servers.values())))
-    return Table(f"Warm, against {RELEASE}. Set11 is timed on Monarch, and scored on all eleven", _HEADER, rows)
+    return Table(f"Warm, against {RELEASE}", _HEADER, rows)
 
 
 def first_runs() -> Table:
