@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .._types import Array
 
@@ -42,6 +43,18 @@ def evenness(image: Array) -> float:
     """Near 1 where detail is spread evenly, as in a texture, and lower for edges between smooth areas."""
     each = [_deviations(plane[None])[0] for plane in image]
     return float(sum(d.mean() for d in each) / (sum(math.sqrt(np.mean(d**2)) for d in each) or 1))
+
+
+def graininess(image: Array) -> float:
+    """How evenly the DCT of a 16×16 cell spreads over its coefficients: low for stripes, and 0.8 for white noise."""
+    height, width = (min(size, 2 * CELL) for size in image.shape[1:])
+    down, across = image.shape[1] // height, image.shape[2] // width
+    cells = image[:, : down * height, : across * width].reshape(-1, height, across, width)
+    sizes = np.abs(scipy.fft.dctn(cells, axes=(1, 3), norm="ortho"))
+    sizes[:, 0, :, 0] = 0
+    means, norms = sizes.mean(axis=(1, 3)), np.sqrt(np.mean(sizes**2, axis=(1, 3)))
+    ordinary = norms <= OUTLIER * np.quantile(norms, BUSY_QUANTILE)
+    return float(means[ordinary].sum() / (norms[ordinary].sum() or 1))
 
 
 def _deviations(image: Array) -> tuple[Array, Array]:

@@ -73,7 +73,6 @@ class Recipe:
     wide_every: int = 3  # one step of `joint` in this many takes wide windows,
     wide_until: float = 0.75  # for this share of the steps,
     wide_gain: float = 1.4  # at this multiple of the threshold
-    joint_blend: Blend = Blend(0.74, 6.0, 0.5)  # by `evenness`
     nonlocal_blend: Blend = Blend(0.348, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
     linear_share: float = 0.0  # of `linear` in `nonlocal`. If above 0, cross-validation may choose another.
 
@@ -106,7 +105,7 @@ RECIPES = {
         Schedule(64, 0.88, 0.3, 0.45, 0.07, 1.0, 0.75, 3.0, 0.2, 2.0),
         (Grouping(8, 56, 8, 0.9, 0.6), Grouping(6, 32, 5, 1.0, 0.6)),
         lead_in=0.6,
-        nonlocal_blend=Blend(0.38, 2.0, 0.4),
+        nonlocal_blend=Blend(0.38, 3.3, 0.6),
         linear_share=0.08,
     ),
 }
@@ -124,8 +123,10 @@ TURN_EVERY, COUPLING = 4, 0.1  # their mix turns after so many steps. For the co
 
 # The blends, fitted on grass, gravel and fingerprint, fade as measurements pin the detail down.
 LEAST_SHARE = 0.06  # less of `linear` changes too little to be worth its time
-JOINT_BLEND_RATES = (0.1, 0.3)  # from full strength to none
-NONLOCAL_BLEND_RATE, NONLOCAL_BLEND_POWER = 0.15, 1 / 3  # up to this rate, the onset rises by this power of it
+EVEN_BLEND, EVEN_BLEND_RATES = Blend(0.74, 6.0, 0.5), (0.1, 0.3)  # by `evenness`, from full strength to none
+GRAIN_BLEND, GRAIN_FADING = Blend(0.31, 6.5, 0.8), 0.75  # by `graininess`; it fades by this power of the rate
+GRAIN_EVENNESS, MOST_SHARE = (0.82, 0.92), 0.8  # grain counts from not at all to fully
+NONLOCAL_BLEND_RATE, NONLOCAL_BLEND_POWER = 0.15, 1 / 3  # the onset rises by this power up to this rate
 
 # `linear`: lengths of the smoothing, in pixels at a rate of 1 and at the end, and the trust in it over the contrast.
 LINEAR_WIDEST, LINEAR_NARROWEST, LINEAR_MOMENTUM, LINEAR_TRUST = 1.0, 0.3, 0.8, 0.3
@@ -134,3 +135,16 @@ LINEAR_STEPS, START_STEPS = 40, 6  # as a method, and as the start of the others
 # The noise estimate by cross-validation, fitted on the real block camera's scenes.
 AS_GOOD = 1.03  # of levels that predict about equally well, the highest gives the cleanest picture
 BAR, BAR_PER_RATE = 1.04, 0.13  # a level's error over the exact fit's must be under BAR − BAR_PER_RATE·rate
+
+
+def share_of_linear(rate: float, evenness: float, graininess: float) -> float:
+    """How far `joint` moves back toward `linear`."""
+    even = max(EVEN_BLEND.share(evenness), 0) * np.interp(rate, EVEN_BLEND_RATES, (1, 0))
+    grain = max(GRAIN_BLEND.share(graininess), 0) * np.interp(evenness, GRAIN_EVENNESS, (0, 1))
+    return float(min(even + grain * min(REFERENCE_RATE / rate, 1) ** GRAIN_FADING, MOST_SHARE))
+
+
+def share_of_joint(rate: float, unlikeness: float, blend: Blend) -> float:
+    """How far `nonlocal` moves back toward `joint`."""
+    later = (min(rate, NONLOCAL_BLEND_RATE) / REFERENCE_RATE) ** NONLOCAL_BLEND_POWER - 1
+    return blend.share(unlikeness - later * blend.onset) * min(NONLOCAL_BLEND_RATE / rate, 1)

@@ -18,7 +18,7 @@ from ..sensing.protocol import WELL_POSED, Readings
 from . import schedules as fitted
 from .blocks import reconstruct_blocks
 from .channels import Together, each_alone
-from .contrast import Contrast, evenness
+from .contrast import Contrast, evenness, graininess
 from .loop import Denoiser, Steps, anneal
 from .presets import BlockChoices
 
@@ -93,8 +93,7 @@ class Decoder:
                 narrow(image, tau, step, out)
 
         x = self._run("joint", start, self._together(denoise, start, alike), steps)
-        scarcity = float(np.interp(self._rate, fitted.JOINT_BLEND_RATES, (1, 0)))
-        return self.toward_linear(x, noise, scarcity and scarcity * recipe.joint_blend.share(evenness(x)))
+        return self.toward_linear(x, noise, fitted.share_of_linear(self._rate, evenness(x), graininess(x)))
 
     def _nonlocal(self, start: Array, steps: Steps, alike: bool) -> Array:
         recipe, apart = self.recipe, alike and len(start) > 3  # bands beyond RGB may show quite different things
@@ -102,10 +101,7 @@ class Decoder:
         groups_of = cache(lambda channel: GroupShrinkage(*settings, self._workers))
         denoise = each_alone(groups_of) if apart else groups_of(0)
         x = self._run("nonlocal", start, self._together(denoise, start, alike), steps)
-        later = (min(self._rate, fitted.NONLOCAL_BLEND_RATE) / fitted.REFERENCE_RATE) ** fitted.NONLOCAL_BLEND_POWER - 1
-        return _blend(
-            x, start, recipe.nonlocal_blend.share(groups_of(0).unlikeness - later * recipe.nonlocal_blend.onset)
-        )
+        return _blend(x, start, fitted.share_of_joint(self._rate, groups_of(0).unlikeness, recipe.nonlocal_blend))
 
     def _run(self, label: str, x: Array, denoise: Denoiser, steps: Steps) -> Array:
         with self._workers.bar(label, len(steps.taus)) as advance:

@@ -46,7 +46,7 @@ def test_k_space_with_zeros_or_a_mask(cli, photo, centered):
         np.testing.assert_allclose(taken.values, kspace[sensing.mask])
     for name in ("out.npy", "out.tif"):
         cli("reconstruct", "m.npz", "-o", name, "--method", "linear")
-    np.testing.assert_allclose(cs.read_image("out.tif"), np.load("out.npy").imag, atol=0.01)
+    np.testing.assert_allclose(cs.read_image("out.tif"), np.abs(np.load("out.npy")), rtol=1e-6)
     assert (
         "centred"
         in cli("import", "--sensing", "fourier", "--values", "k.mat", "-o", "m.npz", *["--no-centered"] * centered).err

@@ -45,7 +45,7 @@ def test_every_solver_is_within_epsilon_with_exact_zeros(patches, solver):
 def test_fewer_atoms_than_omp(patches, epsilon):
     greedy, default = (cs.sparse_code(DCT, patches, epsilon=epsilon, solver=s).nnz for s in ("greedy", "ipp-scad"))
     assert greedy < np.count_nonzero(orthogonal_mp(DCT, patches, tol=epsilon**2))
-    assert default < 0.97 * greedy
+    assert default < 0.975 * greedy  # 3 % under SPAMS, which `greedy` beats by 0.5 %
 
 
 @pytest.mark.parametrize("solver", ["greedy", "ipp-scad"])

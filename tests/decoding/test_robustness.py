@@ -50,11 +50,11 @@ def test_an_image_that_is_mostly_black(options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("sensing", ["hadamard", "fourier", "pixels"])
+@pytest.mark.parametrize(("sensing", "ratio"), [("hadamard", 0.1), ("fourier", 0.1), ("pixels", 0.1), ("pixels", 0.2)])
 @pytest.mark.parametrize("name", ["grass", "gravel"])
-def test_slower_methods_are_no_worse_on_irregular_texture(sensing, name):
+def test_slower_methods_are_no_worse_on_irregular_texture(sensing, ratio, name):
     image = cs.read_image(f"sample:{name}")[256:, 256:]
-    taken = cs.measure(image, sensing=sensing, ratio=0.2 if sensing == "pixels" else 0.1)
+    taken = cs.measure(image, sensing=sensing, ratio=ratio)
     linear, joint, nonlocal_ = (
         cs.psnr(image, cs.reconstruct(taken, method=m)) for m in ("linear", "joint", "nonlocal")
     )
