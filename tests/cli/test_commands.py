@@ -149,6 +149,7 @@ def test_bad_input(cli, files, command, cause):
     assert set(Path().iterdir()) == before
 
 
+@pytest.mark.slow
 def test_first_run_says_it_compiles_and_ctrl_c_keeps_the_earlier_output(tmp_path):
     (tmp_path / "out.png").write_text("earlier")
     command, cold = [*PROGRAM, "run", "sample:camera", "-o", "out.png"], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

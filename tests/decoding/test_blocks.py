@@ -43,6 +43,7 @@ def test_every_solver_in_both_presets(photo, solver):
     assert not cs.reconstruct(cs.measure(0 * photo), solver=solver, preset="paper").any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", BASELINES)
 @pytest.mark.parametrize("noise", [0, 3])
 def test_comparison_solvers_are_not_far_behind(photo, solver, noise):
@@ -66,6 +67,7 @@ def test_paper_preset_recovers_a_sparse_block_exactly():
     np.testing.assert_allclose(cs.reconstruct(cs.measure(block, ratio=0.4), preset="paper"), block, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "margin"), [("ipp-scad", 1.7), ("isp-hard", 1.5), ("sl0", 1.5)])
 def test_beats_table_3(three_images, solver, margin):
     images, gains = {path.stem.lower(): cs.read_image(path) for path in three_images}, []

@@ -24,6 +24,7 @@ def quality(truth, estimate):
     return cs.psnr(truth, estimate, data_range=255)
 
 
+@pytest.mark.slow
 @every_sensing
 @both_methods
 def test_a_hot_pixel_or_a_glint_leaves_the_rest_alone(options, method):

@@ -13,6 +13,7 @@ def scores(image, taken, methods=METHODS):
     return [cs.psnr(image, cs.reconstruct(taken, method=method)) for method in methods]
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     st.integers(2, 12),
@@ -52,6 +53,7 @@ def test_unstated_noise_is_estimated(photo, sensing):
     assert scores(photo, unstated, ["joint"])[0] > scores(photo, stated, ["joint"])[0] - 0.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sensing", "target"), [({"ratio": 0.1}, 33.5), ({"ratio": 0.2}, 43), ({"noise": 10}, 33)])
 def test_targets_with_overlap(three_images, sensing, target):
     images = map(cs.read_image, three_images)
@@ -59,6 +61,7 @@ def test_targets_with_overlap(three_images, sensing, target):
     assert target < joint < nonlocal_
 
 
+@pytest.mark.slow
 def test_set11_at_10_percent(data):
     sensing = {"matrix": data / "phi33/phi_0_10_1089.mat", "stride": 33, "edge": "zero"}
     images = map(cs.read_image, (data / "set11").iterdir())
@@ -67,6 +70,7 @@ def test_set11_at_10_percent(data):
     assert (found.mean(axis=0) > [23.2, 26.6, 29.5]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scene", "linear"), [("house", 0.827), ("barbara", 0.847), ("Parrots", 0.894)])
 def test_real_camera(cli, data, scene, linear):
     files = ["--matrix", data / "phi33/phi_0_10_1089.mat", "--values", data / f"camera/{scene}_cs_meas_0_10.mat"]

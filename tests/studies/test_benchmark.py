@@ -29,6 +29,7 @@ def scores(folder):
     return sorted(tuple((row | {"seconds": ""}).values()) for row in results(folder))
 
 
+@pytest.mark.slow
 def test_outputs_and_run_reproduces_a_row(cli, images):
     printed = cli(
         "benchmark", "set", "--out", "out", "--seed", 7, "--noise", 1, "--methods", "blocks", "joint", *SMALL[:-1]

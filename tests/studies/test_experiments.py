@@ -31,6 +31,7 @@ def test_problems_are_as_the_isp_paper_defines_them():
     assert scipy.stats.kstest(abs(x), lambda t: 1 - (1 + t) ** -0.5).pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_each_writes_its_files_and_resumes(cli, name):
     command = ["experiment", name, "--out", "out", "--n", 40, "--trials", 3, "--solvers", "imp-isp", "isp-hard"]
@@ -52,6 +53,7 @@ def test_each_writes_its_files_and_resumes(cli, name):
     assert "conflicts" in cli(*command, "--seed", 1, status=2).err
 
 
+@pytest.mark.slow
 def test_the_search_stays_near_the_transition_that_a_grid_finds(tmp_path):
     options = {"n": 120, "deltas": [0.5], "signals": ["sign"], "solvers": ["isp-hard"], "plots": False}
     searched = cs.experiment("phase", out=tmp_path / "search", trials=40, **options).rows
