@@ -69,7 +69,9 @@ def _best_level(error_at: Callable[[float], float], rate: float) -> float:
     # Smoothing also costs detail that was measured, which held-out readings cannot show. The higher the sampling rate,
     # the more there is of it, and the more clearly a level must beat the exact fit.
     bar = min(AS_GOOD * min(errors.values()), (BAR - BAR_PER_RATE * rate) * exact)
-    return max((level for level, error in errors.items() if error <= bar), default=0.0)
+    best = max((level for level, error in errors.items() if error <= bar), default=0.0)
+    # A wrongly known matrix leaves stripes that the held-out readings share, so there the bound is too low.
+    return 2 * best if best == exact and error_at(2 * best) <= bar else best
 
 
 def _capping(misses: Array) -> Array:
