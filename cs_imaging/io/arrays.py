@@ -75,7 +75,7 @@ def _read(file: BinaryIO, name: str | None, columns: int | None, gaps: bool, max
         with require("h5py", "mat", "a MAT v7.3 file").File(file, "r") as store:
             return Table(pick(hdf5_variables(store, head.startswith(b"MATLAB")), name, max_pixels), [])
     if is_mat(head) and not head.startswith(NPY_SIGNATURE):
-        return Table(pick(mat_variables(file), name, max_pixels), [])
+        return Table(pick(mat_variables(file, max_pixels), name, max_pixels), [])
     if name is not None:
         raise ValueError(f"it holds one array with no name, so leave out :{name}")
     return Table(read_npy(file, max_pixels), []) if head.startswith(NPY_SIGNATURE) else parse_table(file, columns, gaps)

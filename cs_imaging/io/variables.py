@@ -1,5 +1,6 @@
 """Files that hold several named arrays: NPZ, and MAT of every version."""
 
+import io
 import itertools
 import math
 import struct
@@ -13,6 +14,7 @@ import scipy
 from .._checks import size_text
 from .._limits import check_numbers
 from .._types import Array, SparseMatrix
+from . import mat5
 from .numpy_files import Archive
 
 if TYPE_CHECKING:
@@ -67,22 +69,29 @@ def npz_variables(file: BinaryIO, max_pixels: int) -> dict[str, Variable]:
 
 def is_mat(head: bytes) -> bool:
     """Version 5 has a signature. Version 4 starts with a type code, two sizes, a flag and the length of a name."""
-    if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+    if mat5.has_signature(head):
         return True
     headers = (struct.unpack(f"{order}5I", head[:20].ljust(20)) for order in "<>")
     return any(code % 1000 <= 52 and code < 2000 and flag < 2 and 1 < name < 256 for code, _, _, flag, name in headers)
 
 
-def mat_variables(file: BinaryIO) -> dict[str, Variable]:
-    def load(name: str) -> Array:
-        return _rewound(scipy.io.loadmat, file, variable_names=[name])[name]
+def mat_variables(file: BinaryIO, max_pixels: int) -> dict[str, Variable]:
+    tagged = mat5.has_signature(file.read(mat5.HEADER))
+    if not tagged:  # version 4. In memory, a damaged size cannot make a read larger than the file.
+        check_numbers("the file", (file.seek(0, io.SEEK_END) // mat5.WIDEST_NUMBER,), max_pixels)
+        file.seek(0)
+        file = io.BytesIO(file.read())
+
+    def load(index: int, name: str) -> Array:
+        source = mat5.only_variable(file, index, max_pixels) if tagged else file
+        return scipy.io.loadmat(source, variable_names=[name])[name]
 
     found: dict[str, Variable] = {}
-    for name, shape, kind in scipy.io.whosmat(file):
+    for index, (name, shape, kind) in enumerate(scipy.io.whosmat(file)):
         if kind == "struct" and math.prod(shape) == 1:
-            found |= dict(_fields(name, load(name), DEEPEST))
+            found |= dict(_fields(name, load(index, name), DEEPEST))
         elif kind not in (*NOT_NUMERIC, "struct"):
-            found[name] = Variable(shape, partial(load, name), kind in ("sparse", "logical"))
+            found[name] = Variable(shape, partial(load, index, name), kind in ("sparse", "logical"))
     return found
 
 
@@ -108,9 +117,9 @@ def hdf5_variables(group: "h5py.Group", from_matlab: bool, depth: int = 0) -> di
     return found
 
 
-def _rewound(read: Callable[..., Any], file: BinaryIO, **options: Any) -> Any:
+def _rewound(read: Callable[[BinaryIO], SparseMatrix], file: BinaryIO) -> SparseMatrix:
     file.seek(0)
-    return read(file, **options)
+    return read(file)
 
 
 def _fields(name: str, value: Array, depth: int) -> Iterator[tuple[str, Variable]]:

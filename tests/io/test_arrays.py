@@ -182,3 +182,14 @@ def test_mat_4_and_scipys_sparse_files(tmp_path, form):
     scipy.sparse.save_npz(tmp_path / "a.npz", scipy.sparse.coo_array(TABLE).asformat(form))
     for name in ("a.mat", "a.npz"):
         np.testing.assert_array_equal(read_array(tmp_path / name), TABLE)
+
+
+@pytest.mark.parametrize(("at", "byte"), [(176, 0), (176, 14), (177, 200), (145, 8)])
+def test_a_mat_file_with_a_damaged_type_or_flag_is_refused(tmp_path, at, byte):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"a": np.eye(3), "b": np.eye(2)})
+    data = bytearray(path.read_bytes())
+    data[at] = byte
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match="damaged"):
+        read_array(f"{path}:a")
+    np.testing.assert_array_equal(read_array(f"{path}:b"), np.eye(2))
