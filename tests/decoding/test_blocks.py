@@ -103,6 +103,7 @@ def test_matrices_that_are_structured_redundant_or_blind_to_the_mean(photo):
         assert abs(cs.reconstruct(cs.measure(photo, matrix=low_frequencies[1:])).mean()) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_threads_do_not_matter(method):
     taken = cs.measure(cs.read_image("sample:astronaut")[:200, 100:240], ratio=0.1, stride=3)

@@ -37,6 +37,7 @@ def test_l1_agrees_with_a_linear_program_even_where_recovery_fails():
     assert np.linalg.norm(y - matrix @ x) < 1e-4
 
 
+@pytest.mark.slow
 def test_l1_turns_at_the_l1_limit():
     for rho, succeeds in ((0.385 - 0.05, True), (0.385 + 0.05, False)):
         matrix, truth = sparse_problem(200, 400, round(200 * rho), 7, signs=True)
@@ -51,6 +52,7 @@ def test_scsa_proximal_map_agrees_with_a_grid_search(weight, width):
         assert proximal(value, float(weight), float(width)) == pytest.approx(best, abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "succeeds"), [("lq", True), ("scsa", True), ("em-gm-amp", True), ("l1", False)])
 def test_beyond_the_l1_limit(solver, succeeds):
     matrix, truth = sparse_problem(400, 1000, 160, 2)

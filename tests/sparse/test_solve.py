@@ -31,17 +31,20 @@ def test_exact_recovery(solver, nonzeros):
     assert np.median(recovery_errors(solver, 400, 1000, nonzeros, 8)) < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["isp-soft", "isp-l1"])
 def test_convex_shrinkages_land_on_table_1_of_the_isp_paper(solver):
     assert np.mean(recovery_errors(solver, 400, 1000, 100, 32)) == pytest.approx(0.02, abs=0.012)
     assert np.mean(recovery_errors(solver, 400, 1000, 150, 32)) == pytest.approx(0.23, abs=0.04)
 
 
+@pytest.mark.slow
 def test_momentum_and_scad_go_where_hard_thresholding_fails():
     assert np.mean(recovery_errors("ipp-scad", 400, 1000, 200, 100) < 1e-3) >= 0.8
     assert np.mean(recovery_errors("isp-hard", 400, 1000, 200, 32) < 1e-3) < 0.2
 
 
+@pytest.mark.slow
 def test_limaps_reaches_240_db():
     assert -20 * np.log10(np.median(recovery_errors("limaps", 400, 800, 200, 8))) > 240
 
@@ -52,6 +55,7 @@ def test_adaptive_sl0_on_signs(solver, succeeds):
     assert rate >= 0.8 if succeeds else rate == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("matrix", "parameter", "decibels"),
     [("gaussian", 0, -86), ("sparse", 0.9, -76), ("mean", 5, -86), ("conditioned", 1000, -91), ("rank", 0.9, -57)],
