@@ -42,7 +42,7 @@ def _restore(before: list[tuple[LibController, int]]) -> None:
 
 
 def hold_worker_to_one_thread() -> None:
-    """For a thread of our own, which ends with the call."""
+    """For a thread of our own, whose limit never needs restoring."""
     _hold(_libraries()[1])
 
 

@@ -18,6 +18,8 @@ Item = TypeVar("Item")
 
 BAR_DELAY = 0.3  # seconds
 
+_spare_pools: dict[int, ThreadPoolExecutor] = {}  # by size
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -40,6 +42,29 @@ def per_thread(make: Callable[[], Item]) -> Callable[[], Item]:
     return get
 
 
+@contextmanager
+def _borrowed_pool(size: int) -> Iterator[ThreadPoolExecutor]:
+    """The last call's pool serves the next, since starting a thread costs a tenth of a small reconstruction."""
+    pool = _spare_pools.pop(size, None) or ThreadPoolExecutor(size)
+    try:
+        yield pool
+    except BaseException:  # it may still be busy
+        pool.shutdown(wait=False)
+        raise
+    _end_spare_pools()
+    _spare_pools[size] = pool
+
+
+def _end_spare_pools() -> None:
+    with suppress(KeyError):
+        while True:
+            _spare_pools.popitem()[1].shutdown()
+
+
+if hasattr(os, "register_at_fork"):  # threads do not survive a fork
+    os.register_at_fork(before=_end_spare_pools, after_in_child=_spare_pools.clear)
+
+
 class Workers:
     """The threads and the progress bar of one library call. The calling thread is one of the workers."""
 
@@ -50,8 +75,8 @@ class Workers:
     def __enter__(self) -> Self:
         self._stack = ExitStack()
         self._stack.enter_context(serial_blas())
-        self._pool = ThreadPoolExecutor(max(self._threads - 1, 1), initializer=hold_worker_to_one_thread)
-        self._stack.callback(self._pool.shutdown, wait=False)
+        if self._threads > 1:
+            self._pool = self._stack.enter_context(_borrowed_pool(self._threads - 1))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -68,7 +93,11 @@ class Workers:
             finally:
                 queue.clear()
 
-        helpers = [self._pool.submit(drain) for _ in range(min(self._threads, len(queue)) - 1)]
+        def help_out() -> None:
+            hold_worker_to_one_thread()
+            drain()
+
+        helpers = [self._pool.submit(help_out) for _ in range(min(self._threads, len(queue)) - 1)]
         drain()
         for helper in helpers:
             if not helper.cancel():

@@ -35,7 +35,7 @@ class Contrast(NamedTuple):
     def of(cls, image: Array) -> "Contrast":
         return cls(*(math.sqrt(np.sum(d**3) / (d.sum() or 1)) for d in _deviations(image)))
 
-    def shared_by(self, channels: int) -> "Contrast":
+    def shared_by(self, channels: float) -> "Contrast":
         return Contrast(*(value / math.sqrt(channels) for value in self))
 
 

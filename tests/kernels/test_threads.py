@@ -1,3 +1,5 @@
+import multiprocessing
+import os
 import threading
 
 import pytest
@@ -44,3 +46,17 @@ def test_a_library_with_a_limit_for_each_thread(monkeypatch):
 def test_an_error_in_a_worker_reaches_the_caller():
     with Workers(2) as workers, pytest.raises(ZeroDivisionError):
         workers.each(lambda k: 1 / (k - 50), range(100))
+
+
+def test_the_next_call_has_the_same_threads():
+    assert set(seen_by_two_workers(threading.current_thread)) == set(seen_by_two_workers(threading.current_thread))
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_gets_threads_of_its_own():
+    seen_by_two_workers(int)
+    child = multiprocessing.get_context("fork").Process(target=seen_by_two_workers, args=(int,))
+    child.start()
+    child.join()
+    assert child.exitcode == 0
