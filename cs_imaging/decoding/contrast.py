@@ -15,11 +15,10 @@ FLAT = 1e-6  # a deviation this far below the image's peak is rounding error
 
 def cell_deviations(image: Array) -> Array:
     """The standard deviation within each cell of (channel, H, W), over all channels."""
-    height, width = (min(size, CELL) for size in image.shape[1:])
-    down, across = image.shape[1] // height, image.shape[2] // width
+    planes = _cells(image, CELL)
+    _, down, height, across, width = planes.shape
     variances = np.zeros((down, across))
-    for plane in image:
-        cells = plane[: down * height, : across * width].reshape(down, height, across, width)
+    for cells in planes:
         centred = cells - cells.sum(axis=1).sum(axis=2)[:, None, :, None] / (height * width)
         variances += np.square(centred, out=centred).sum(axis=1).sum(axis=2) / (height * width)
     return np.sqrt(variances).ravel()
@@ -47,14 +46,18 @@ def evenness(image: Array) -> float:
 
 def graininess(image: Array) -> float:
     """How evenly the DCT of a 16×16 cell spreads over its coefficients: low for stripes, and 0.8 for white noise."""
-    height, width = (min(size, 2 * CELL) for size in image.shape[1:])
-    down, across = image.shape[1] // height, image.shape[2] // width
-    cells = image[:, : down * height, : across * width].reshape(-1, height, across, width)
-    sizes = np.abs(scipy.fft.dctn(cells, axes=(1, 3), norm="ortho"))
-    sizes[:, 0, :, 0] = 0
-    means, norms = sizes.mean(axis=(1, 3)), np.sqrt(np.mean(sizes**2, axis=(1, 3)))
+    sizes = np.abs(scipy.fft.dctn(_cells(image, 2 * CELL), axes=(2, 4), norm="ortho"))
+    sizes[:, :, 0, :, 0] = 0
+    means, norms = sizes.mean(axis=(2, 4)), np.sqrt(np.mean(sizes**2, axis=(2, 4)))
     ordinary = norms <= OUTLIER * np.quantile(norms, BUSY_QUANTILE)
     return float(means[ordinary].sum() / (norms[ordinary].sum() or 1))
+
+
+def _cells(image: Array, side: int) -> Array:
+    """A view of the whole cells, as (channel, down, row, across, column). A smaller image is one cell."""
+    height, width = (min(size, side) for size in image.shape[1:])
+    down, across = image.shape[1] // height, image.shape[2] // width
+    return image[:, : down * height, : across * width].reshape(len(image), down, height, across, width)
 
 
 def _deviations(image: Array) -> tuple[Array, Array]:

@@ -113,7 +113,7 @@ RECIPES = {
 OWN_DENOISER = Schedule(60, 0.4, 0.0, 0.8, 0.05, 1.0, 0.75, 3.0, 0.6, 1.5)
 
 # Several channels (see `Together`), fitted on astronaut, on mixes of camera, astronaut and coins, and on the MRI data.
-STRONG_BANDS = 2.2  # the contrast of all bands together is taken to be shared by at most this many
+STRONG_BANDS = 2.2  # the contrast of all bands is taken to be shared by at most this many. Chosen on rocket.
 PHASE_BLUR = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
 DIRECTIONS_BLUR = 1.5  # pixels. It takes out the errors that bands do not share.
 WEAK = 1.0  # a channel whose every cell deviates by less than this share of the threshold is only flattened

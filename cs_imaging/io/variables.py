@@ -61,7 +61,7 @@ def npz_variables(file: BinaryIO, max_pixels: int) -> dict[str, Variable]:
     if {"format", "shape", "data"} <= headers.keys() and headers["format"][1].kind in "SU":  # scipy.sparse.save_npz
         for name in archive.names:
             archive.array(name)  # within the limits, and not pickled
-        load = partial(_rewound, scipy.sparse.load_npz, file)
+        load = partial(_npz_sparse, file)
         return {"matrix": Variable(tuple(archive.array("shape").tolist()), load, True)}
     numeric = {name: shape for name, (shape, dtype) in headers.items() if dtype.kind not in "SU"}
     return {name: Variable(shape, partial(archive.array, name)) for name, shape in numeric.items()}
@@ -117,9 +117,9 @@ def hdf5_variables(group: "h5py.Group", from_matlab: bool, depth: int = 0) -> di
     return found
 
 
-def _rewound(read: Callable[[BinaryIO], SparseMatrix], file: BinaryIO) -> SparseMatrix:
+def _npz_sparse(file: BinaryIO) -> SparseMatrix:
     file.seek(0)
-    return read(file)
+    return scipy.sparse.load_npz(file)
 
 
 def _fields(name: str, value: Array, depth: int) -> Iterator[tuple[str, Variable]]:
