@@ -106,6 +106,12 @@ def peak(array: Array) -> float:
     return max(float(array.max(initial=0)), -float(array.min(initial=0)))
 
 
+def norm(array: Array) -> float:
+    """The 2-norm, whatever the units."""
+    largest = peak(array)
+    return largest * float(np.linalg.norm(array.ravel() / largest)) if largest else 0.0
+
+
 def size_text(shape: Collection[int]) -> str:
     """As in "480×640"."""
     return "×".join(map(str, shape))

@@ -1,6 +1,5 @@
 """What counts as an image, and its range of values."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,29 +14,19 @@ PIXELS_PER_BAND = 2**18
 DEPTHS = ("uint8", "uint16", "float")
 
 
-def checked_image(name: str, image: object) -> Array:
-    """(H, W) or (H, W, bands), real or complex."""
-    array = numeric_array(name, image, (2, 3))
-    if not array.size or array.shape[2:] > (MAX_BANDS,):
-        raise ValueError(f"{name} must be (H, W), or (H, W, bands) with up to {MAX_BANDS} bands, got {array.shape}")
+def checked_image(name: str, image: object, frames: bool = False) -> Array:
+    """(H, W) or (H, W, bands), real or complex. With `frames`, it has an axis for them in front."""
+    array, first = numeric_array(name, image, (2 + frames, 3 + frames)), "frames, " * frames
+    if not array.size or array.shape[2 + frames :] > (MAX_BANDS,):
+        raise ValueError(
+            f"{name} must be ({first}H, W), or ({first}H, W, bands) with up to {MAX_BANDS} bands, got {array.shape}"
+        )
     return array
 
 
 def magnitude(image: Array) -> Array:
     """A complex image's magnitude. A real image is left as it is."""
     return np.abs(image) if image.dtype.kind == "c" else image
-
-
-def to_channels(image: Array) -> Array:
-    """As real planes, (channel, H, W): one for each band, or its real and then its imaginary part."""
-    bands = planes(image)
-    return np.stack([bands.real, bands.imag], 1).reshape(-1, *bands.shape[1:]) if bands.dtype.kind == "c" else bands
-
-
-def from_channels(channels: Array, shape: tuple[int, ...]) -> Array:
-    """The reverse of `to_channels`."""
-    bands = channels if channels.size == math.prod(shape) else channels[::2] + 1j * channels[1::2]
-    return np.ascontiguousarray(np.moveaxis(bands, 0, -1)).reshape(shape)
 
 
 def planes(image: Array) -> Array:

@@ -7,13 +7,16 @@ import argparse
 import os
 import sys
 
-from comparisons import commands, images, instruments, patches, release, sensings, signals, whole
+from comparisons import commands, images, instruments, patches, release, sensings, signals, trust, whole
 
 from cs_imaging._kernels.threads import usable_cores
 from cs_imaging.studies.folder import processor
 
 SECTIONS = {
     "instruments": instruments.against_peers,
+    "errors": trust.gross_errors,
+    "alarms": trust.false_alarms,
+    "checks": trust.cost,
     "colour": sensings.colour,
     "bands": sensings.bands,
     "drift": sensings.drift,
@@ -33,7 +36,20 @@ SECTIONS = {
     "benchmark": commands.default_benchmark,
     "memory": commands.large_images,
 }
-NEED_DATA = {"instruments", "bands", "effort", "sensings", "release", "patches", "gini", "whole", "benchmark"}
+NEED_DATA = {
+    "errors",
+    "alarms",
+    "checks",
+    "instruments",
+    "bands",
+    "effort",
+    "sensings",
+    "release",
+    "patches",
+    "gini",
+    "whole",
+    "benchmark",
+}
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import cs_imaging as cs
-from cs_imaging.decoding.presets import METHODS
+from cs_imaging.decoding.blocks.presets import METHODS
 from cs_imaging.io.arrays import read_array, read_positions
 from cs_imaging.io.figures import Panel, write_figure
 

@@ -18,7 +18,7 @@ import skimage
 from PIL import Image
 
 import cs_imaging as cs
-from cs_imaging.decoding.schedules import RECIPES, Schedule
+from cs_imaging.decoding.recipes import RECIPES, Schedule
 from cs_imaging.sensing.selections import DENSITIES, Density
 
 SIDE = 128

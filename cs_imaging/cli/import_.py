@@ -16,7 +16,7 @@ from ..io.arrays import read_array, read_mask, read_positions
 from ..sensing.background import BACKGROUNDS
 from ..sensing.matrices import LAYOUTS, ORDERS
 from ..sensing.protocol import BLIND_TO_THE_MEAN
-from ..sensing.selections import READOUTS
+from ..sensing.selections import ORDERINGS, READOUTS
 from . import options
 from .measure import save_and_report
 
@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--shape", type=options.shape, metavar="HxW", help="rows and columns of the image; HxWxBANDS with bands")
     options.add_output(parser, "FILE.npz", "the measurement file")
-    add("--noise", type=float, metavar="S", help="standard deviation of the noise in the values (default: estimated)")
+    text = "standard deviation of the noise in the values, or a file with one for each (default: estimated)"
+    add("--noise", type=options.noise, metavar="S", help=text)
     options.add_range(parser)
     options.add_limit(parser)
     add = (group := parser.add_argument_group("blocks and patterns")).add_argument
@@ -47,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--one-based", action="store_true", help="the positions, or Hadamard indices, count from 1, as MATLAB's do")
     add("--layout", choices=LAYOUTS, help="which way round the values of blocks are, where both fit")
     add = parser.add_argument_group("hadamard and patterns").add_argument
-    add("--indices", metavar="FILE", help="the Hadamard pattern of each reading (default: all, in natural order)")
+    add("--indices", metavar="FILE", help="the Hadamard pattern of each reading (default: all, from the first)")
+    add("--ordering", choices=ORDERINGS, help="how the Hadamard patterns are numbered (default: natural)")
     add("--readout", choices=READOUTS, help="what the mirror showed for each Hadamard pattern (default: signed)")
     add("--background", choices=BACKGROUNDS, help="stray light in every reading (default: none)")
     add = parser.add_argument_group("fourier and pixels").add_argument
@@ -73,7 +75,7 @@ def execute(args: argparse.Namespace) -> None:
     if args.shape:
         checked_shape(args.shape, args.max_pixels)
     taken = importer.read(args)
-    if not taken.sensing.sees_mean(taken):
+    if not taken.sensing.prepared(taken, True).readings.traits.sees_mean:
         warn(BLIND_TO_THE_MEAN)
     save_and_report(args, taken)
 
@@ -82,7 +84,7 @@ def _blocks(args: argparse.Namespace) -> "cs.Measurements":
     if args.one_based and not args.positions:
         raise ValueError("--one-based goes with --positions")
     matrix = np.atleast_2d(read_array(args.matrix, max_pixels=args.max_pixels))
-    values = read_array(args.values, columns=len(matrix), max_pixels=args.max_pixels)
+    values = read_array(args.values, columns=len(matrix), gaps=True, max_pixels=args.max_pixels)
     positions = read_positions(args.positions, args.max_pixels) - float(args.one_based) if args.positions else None
     settings = options.picked(args, ("stride", "edge", "order", "layout", "max_pixels", *KNOWN))
     return cs.Measurements(matrix, values, args.shape, positions=positions, **settings)
@@ -99,7 +101,7 @@ def _hadamard(args: argparse.Namespace) -> "cs.Measurements":
             f"there are {max(values.shape):,} readings, and a full set for {size_text(args.shape[:2])} has {area:,}: "
             "give --indices to say which patterns were shown, or check --shape"
         )
-    sensing = cs.Hadamard(args.shape, indices=indices, max_pixels=args.max_pixels)
+    sensing = cs.Hadamard(args.shape, indices=indices, **options.picked(args, ("ordering", "max_pixels")))
     return sensing.measurements(values, **options.picked(args, ("readout", "background", *KNOWN)))
 
 
@@ -138,7 +140,7 @@ def _pixels(args: argparse.Namespace) -> "cs.Measurements":
 
 def _series(args: argparse.Namespace) -> Array:
     """Readings in the order in which they were taken."""
-    values = read_array(args.values, columns=math.prod(args.shape[2:]), max_pixels=args.max_pixels)
+    values = read_array(args.values, columns=math.prod(args.shape[2:]), gaps=True, max_pixels=args.max_pixels)
     two_columns = not args.shape[2:] and values.shape[1:] == (2,) and len(values) > 2
     if two_columns and (np.diff(values[:, 0].real) > 0).all():
         raise ValueError(
@@ -171,7 +173,7 @@ class Importer(NamedTuple):
 
 IMPORTERS = {
     "blocks": Importer(_blocks, ("shape", "matrix"), ("stride", "edge", "positions", "one_based", "order", "layout")),
-    "hadamard": Importer(_hadamard, ("shape",), ("indices", "one_based", "readout", "background")),
+    "hadamard": Importer(_hadamard, ("shape",), ("indices", "one_based", "ordering", "readout", "background")),
     "fourier": Importer(_fourier, (), ("shape", "mask", "real", "no_centered")),
     "pixels": Importer(_pixels, (), ("shape", "mask", "missing")),
     "patterns": Importer(_patterns, ("shape", "matrix"), ("order", "background")),

@@ -3,13 +3,14 @@
 import argparse
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
 from .._limits import MAX_PIXELS
-from .._types import Options
-from ..decoding.presets import METHODS, PRESETS
-from ..io.arrays import read_mask
+from .._types import Array, Options
+from ..decoding.blocks.presets import METHODS, PRESETS
+from ..io.arrays import read_array, read_mask
 from ..io.files import check_output, split_name
 from ..io.images import image_path
 from ..sensing.grid import EDGES
@@ -61,6 +62,16 @@ def shape(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\d+([xX×,]\d+){1,2}", text):
         raise argparse.ArgumentTypeError(f"expected HxW such as 480x640, or HxWxBANDS, got {text!r}")
     return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def noise(text: str) -> float | Array:
+    """One level, or a file of them."""
+    with suppress(ValueError):
+        return float(text)
+    try:
+        return read_array(text, columns=1, gaps=True)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"expected a number, or a file of them. {error}") from error
 
 
 def add_output(parser: Parser, metavar: str, text: str, required: bool = True) -> None:
@@ -124,6 +135,8 @@ def add_recovery(parser: argparse.ArgumentParser, single: bool = True) -> None:
         text = "from the quickest to the most accurate (default: blocks for block sensing, and otherwise nonlocal)"
         group.add_argument("--method", choices=METHODS, help=text)
         add_threads(group)
+        text = "set aside every suspect reading, or none (default: only those that are proven wrong)"
+        group.add_argument("--reject", action=argparse.BooleanOptionalAction, help=text)
     text = "scales the number of steps of joint and nonlocal (default: 1)"
     group.add_argument("--effort", type=float, default=1.0, metavar="E", help=text)
     group.add_argument("--denoiser", metavar="MODULE:NAME", help="your own f(image, sigma), in the whole-image loop")

@@ -26,14 +26,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--shape", required=True, type=options.shape, metavar="HxW", help="rows and columns of the image")
     add("--ratio", type=float, metavar="R", help=f"patterns over pixels (default: {DEFAULT_RATIO})")
     add("--selection", choices=SELECTIONS["hadamard"], help="default: the first")
-    text = "signed: white is +1 and black −1. binary: white is on. pairs: each is followed by its complement"
+    text = "signed: white is +1 and black −1. binary: white is on. pairs: each is followed by its complement. "
+    text += "halves: all complements come last"
     add("--readout", choices=READOUTS, default="signed", help=f"{text} (default: signed)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     options.add_output(parser, "FOLDER", "a new or empty folder")
 
 
 def execute(args: argparse.Namespace) -> None:
-    shape, signs = args.shape[:2], (1, -1) if args.readout == "pairs" else (1,)
+    shape, signs = args.shape[:2], (1, -1) if args.readout in ("pairs", "halves") else (1,)
     if args.readout == "signed" and any(side & (side - 1) for side in shape):
         raise ValueError(
             f"{size_text(shape)} has a side that is not a power of two, so signed patterns have zeros, which a 1-bit "
@@ -45,7 +46,8 @@ def execute(args: argparse.Namespace) -> None:
         raise ValueError(f"that is {count:,} images, and the limit is {MOST_IMAGES:,}: lower --ratio or --shape")
     with new_folder(args.out) as folder:
         for k in range(len(sensing.indices)):
-            for number, sign in enumerate(signs, k * len(signs)):
+            for side, sign in enumerate(signs):
+                number = k + side * len(sensing.indices) if args.readout == "halves" else k * len(signs) + side
                 Image.fromarray(sign * sensing.patterns(k, k + 1)[0] > 0).save(
                     folder / f"{number:0{max(5, len(str(count)))}}.png"
                 )

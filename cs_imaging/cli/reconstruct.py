@@ -7,12 +7,12 @@ import cs_imaging as cs
 from .._checks import size_text
 from .._pixels import known_range, required_range, to_gray
 from .._types import Array
-from ..decoding.presets import block_choices, chosen_method
+from ..decoding.blocks.presets import block_choices, chosen_method
 from ..io.figures import Panel, error_panel, image_panel, write_figure
 from ..io.image_output import SUFFIXES, check_holds, save_image
 from ..studies.timing import timed
 from . import options
-from .report import compile_notice, print_report, sampling, wants_progress, written
+from .report import checked, compile_notice, print_report, sampling, wants_progress, written
 
 EXAMPLE = "reconstruct camera.npz -o camera.png --method joint --reference sample:camera"
 
@@ -64,9 +64,15 @@ def reconstruct_and_report(
     method, (facts, lines) = chosen(args, taken.sensing.name), sampling(taken)
     if args.out:
         check_holds(args.out, taken.shape)
-    settings, reconstruct = options.picked(args, ("solver", "noise", "threads", *options.RECOVERY)), cs.reconstruct
+    settings, reconstruct = (
+        options.picked(args, ("solver", "noise", "reject", "threads", *options.RECOVERY)),
+        cs.reconstruct,
+    )
     with compile_notice():
-        image, seconds = timed(lambda: reconstruct(taken, method=method, progress=wants_progress(), **settings))
+        result, seconds = timed(
+            lambda: reconstruct(taken, method=method, full_output=True, progress=wants_progress(), **settings)
+        )
+    image = result.image
     if args.out:
         save_image(args.out, image, taken.depth, white)
 
@@ -75,16 +81,18 @@ def reconstruct_and_report(
     facts |= choices | {"seconds": seconds}
     how = ", ".join(f"{name} {value}" for name, value in choices.items())
     lines["solved"] = f"{how}, in {seconds:.3g} s"
+    checks, lines["checks"] = checked(result, taken.noise is None and args.noise is None and method != "blocks")
+    facts |= checks
     if reference is not None:
         facts |= {metric.__name__: metric(reference, image, data_range=white) for metric in (cs.psnr, cs.ssim)}
         lines["quality"] = f"PSNR {facts['psnr']:.2f} dB, SSIM {facts['ssim']:.4f}"
     if args.figure:
         panels = [Panel(title, pixels, 0, 1) for title, pixels in filter(None, [taken.sensing.picture()])]
-        result = image_panel(f"reconstruction: {lines.get('quality', method)}", image, white)
+        shown = image_panel(f"reconstruction: {lines.get('quality', method)}", image, white)
         if reference is None:
-            panels = [result, *panels]
+            panels = [shown, *panels]
         else:
-            panels = [image_panel("original", reference, white), *panels, result, error_panel(reference, image)]
+            panels = [image_panel("original", reference, white), *panels, shown, error_panel(reference, image)]
         write_figure(args.figure, panels, f"{lines['sampling']}; {how}")
     lines["wrote"] = written(args.out, args.figure)
     if method == "blocks":

@@ -8,6 +8,8 @@ import sys
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 import cs_imaging as cs
 
 from .._checks import size_text
@@ -15,6 +17,7 @@ from .._kernels.events import listening
 from .._types import Options
 
 if TYPE_CHECKING:
+    from ..decoding.result import Result
     from ..studies.study import Study
 
 BAD_INPUT = 2  # the exit status
@@ -65,6 +68,14 @@ def sampling(taken: "cs.Measurements") -> tuple[Options, dict[str, str | None]]:
         "sampling": f"{taken.measurements_per_block} measurements per block (ratio {taken.ratio:.3g}), {rate}",
         "uncovered": f"{taken.uncovered_pixels:,} pixels, left at 0" if taken.uncovered_pixels else None,
     }
+
+
+def checked(result: "Result", estimated: bool) -> tuple[Options, str]:
+    """The facts and the line by which to judge an image. Of a noise level for each reading, they give the median."""
+    noise, count = float(np.median(result.noise)), len(result.rejected)
+    facts = {"noise": noise, "misfit": result.misfit, "rejected": count, "warnings": result.warnings}
+    level = f"noise {noise:.3g}" + " (estimated)" * estimated
+    return facts, f"{level}, misfit {result.misfit:.2g}, {count:,} rejected, {len(result.warnings)} warnings"
 
 
 def wants_progress() -> bool:

@@ -8,9 +8,9 @@ import scipy
 from .._kernels.threads import slices
 from .._types import Array
 from ..sparse.dct import dct_matrix
-from .contrast import cell_deviations
+from .estimates.contrast import cell_deviations
 from .loop import Denoiser
-from .schedules import DIRECTIONS_BLUR, PHASE_BLUR, TURN_EVERY, WEAK, WEAK_BLUR, WEAK_EVERY
+from .recipes import DIRECTIONS_BLUR, PHASE_BLUR, TURN_EVERY, WEAK, WEAK_BLUR, WEAK_EVERY
 
 PIXELS_PER_PRODUCT = 2**16
 

@@ -1,34 +1,36 @@
 """`reconstruct`: from measurements to an image."""
 
-from typing import Unpack
+from typing import Any, Literal, Unpack, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import number, warn
 from .._kernels.threads import Workers
 from .._own_parts import Function, OwnPart
-from .._pixels import from_channels
 from .._types import Array
 from ..io.arrays import ArraySource
-from ..sensing.kinds import Blocks, Measurements
-from ..sensing.protocol import BLIND_TO_THE_MEAN, Readings
+from ..sensing.measurements import Measurements, Noise, checked_noise
 from ..sparse.solvers import DEFAULT_SOLVER, Tuning, check_keywords
-from .blocks import reconstruct_blocks
-from .noise import Estimate, estimate
-from .presets import MOST_EFFORT, BlockChoices, block_choices, chosen_method
-from .spikes import find_spikes
-from .whole import Decoder
-
-FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
-MOST_NOISE = 30  # over the largest reading
+from .blocks.presets import MOST_EFFORT, block_choices, chosen_method
+from .decode import decode
+from .pieces import pieces
+from .result import Result
+from .whole import Request
 
 
-def reconstruct(
+@overload
+def reconstruct(measurements: Measurements, *, full_output: Literal[False] = False, **options: Any) -> Array: ...
+@overload
+def reconstruct(measurements: Measurements, *, full_output: Literal[True], **options: Any) -> Result: ...
+def reconstruct(  # type: ignore[misc]
     measurements: Measurements,
     *,
     method: str | None = None,
     effort: float = 1.0,
-    noise: float | None = None,
+    noise: ArrayLike | None = None,
+    reject: bool | None = None,
+    full_output: bool = False,
     denoiser: str | Function | None = None,
     solver: str | Function = DEFAULT_SOLVER,
     preset: str = "tuned",
@@ -37,7 +39,7 @@ def reconstruct(
     threads: int | None = None,
     progress: bool = False,
     **tuning: Unpack[Tuning],
-) -> Array:
+) -> Array | Result:
     """Recover an image from its measurements.
 
     Parameters
@@ -48,8 +50,14 @@ def reconstruct(
         "nonlocal" is the default for all others.
     effort : float
         Scales the number of steps of "joint" and "nonlocal".
-    noise : float, optional
-        The noise level to assume, if not the stored one. Where neither is known, all but "blocks" estimate it.
+    noise : float or array, optional
+        The noise level to assume, or one for each of `measurements.values`, if not the stored one. Where neither is
+        known, all but "blocks" estimate it.
+    reject : bool, optional
+        True sets aside every suspect reading, and False none. By default those that are proven wrong go, and other
+        suspects get a warning.
+    full_output : bool
+        Return the facts by which to judge the image, too.
     denoiser : callable or "module:function", optional
         Your own ``denoiser(image, sigma) -> image``, in the image's shape and units. It takes the place of the
         method's own, and the method is then "joint" by default.
@@ -72,6 +80,9 @@ def reconstruct(
     -------
     array
         The image, in its own shape and units: float32 or complex64, unless the units are too extreme for that.
+        With `full_output` it is the `image` of a result that also has `noise` (as given or estimated), `misfit` (the
+        RMS of what the image leaves unexplained, over that of the readings), `rejected` (flat indices into
+        `measurements.values`) and `warnings` (their texts).
 
     Examples
     --------
@@ -88,53 +99,35 @@ def reconstruct(
     method = chosen_method(sensing.name, method, denoiser, for_blocks)
     choices = block_choices(solver, preset, dictionary, normalize, **tuning)
     own = None if denoiser is None else OwnPart("denoiser", denoiser)
-    noise = measurements.noise if noise is None else number("noise", noise)
-    unit = measurements.pixel_scale
-    if noise and noise > (most := MOST_NOISE * unit * sensing.gain):
-        warn(f"the noise level, {noise:g}, is far above every reading: is it in their units?")
-        noise = most
-    scale = unit if 1 / FLOAT32_SAFE < unit < FLOAT32_SAFE else 1.0
+    levels = measurements.noise if noise is None else checked_noise(noise, measurements)
+    if not (reject is None or isinstance(reject, bool | np.bool_)):
+        raise ValueError(f"reject must be True, False or None, got {reject!r}")
     with Workers(threads, progress) as workers:
-        if not sensing.sees_mean(measurements):
-            warn(BLIND_TO_THE_MEAN)
-        if isinstance(sensing, Blocks) and method == "blocks":
-            x = reconstruct_blocks(sensing, measurements.values, choices, noise or 0.0, unit, workers, scale)
+        request = Request(method, effort, own, choices, None if reject is None else bool(reject), full_output, workers)
+        result = _assembled(measurements, levels, request)
+    for text in result.warnings[len(measurements.doubts) :]:
+        warn(text)
+    return result if full_output else result.image
+
+
+def _assembled(taken: Measurements, noise: Noise, request: Request) -> Result:
+    image, levels, rejected, sums, warnings = None, [], [], np.zeros(2), list(taken.doubts)
+    for piece in pieces(taken, noise):
+        found = decode(piece, request, warnings)
+        if piece.in_image:
+            image = np.zeros(taken.shape, found.image.dtype) if image is None else image
+            image = image.astype(np.result_type(image, found.image), copy=False)
+            image[piece.in_image] = found.image
         else:
-            x = _whole_image(measurements, method, own, choices, noise, unit, effort, workers)
-            x *= scale
-    return from_channels(x if scale == unit else x * np.float64(unit), measurements.shape)
-
-
-def _whole_image(
-    readings: Readings,
-    method: str,
-    own: OwnPart | None,
-    choices: BlockChoices,
-    noise: float | None,
-    unit: float,
-    effort: float,
-    workers: Workers,
-) -> Array:
-    """Take out spikes, settle the noise level, run the method, and put the spikes back."""
-    sensing, decoder = readings.sensing, Decoder(readings, choices, unit, effort, workers)
-    x, exact = decoder.start(noise or 0.0), sensing.determines(readings)
-    spikes = find_spikes(x, decoder.project) if sensing.smears_spikes() and not (exact and noise == 0) else None
-    if spikes is not None:
-        rest = readings.values - sensing.forward(from_channels(spikes * np.float64(unit), readings.shape))
-        readings = Readings(sensing, rest, readings.shape, readings.is_complex, readings.background)
-        decoder = Decoder(readings, choices, unit, effort, workers)
-    level, share = estimate(readings, method, unit, workers) if noise is None else Estimate(noise)
-    if spikes is not None or (noise is None and level):
-        x = decoder.start(level)
-    if level or not exact:
-        x = decoder.linear(level) if method == "linear" else decoder.refine(x, level, method, own)
-        if method != "linear" and not own:
-            share = decoder.recipe.linear_share * (method == "nonlocal") if share is None else share
-            x = decoder.toward_linear(x, level, share)
-        if not level:
-            decoder.project(x.copy(), 0.0, x, thorough=True)
-    if spikes is not None:
-        x += spikes
-    if (unseen := sensing.unseen()) is not None:
-        x[:, unseen] = 0
-    return x
+            image = found.image
+        levels.append((piece.in_values, found.noise))
+        rejected.append(found.rejected)
+        sums = np.hypot(sums, found.norms)
+    if noise is None or (isinstance(noise, float) and any(level > noise for _, level in levels)):
+        noise = levels[0][1]
+        if any(level != noise for _, level in levels):
+            noise = np.zeros(taken.values.shape)
+            for where, level in levels:
+                noise[where] = level
+    misfit = float(sums[0] / (sums[1] or 1))
+    return Result(cast(Array, image), noise, misfit, np.unique(np.concatenate(rejected)), list(dict.fromkeys(warnings)))

@@ -1,18 +1,27 @@
 """`Measurements`: readings, with what is known of their noise and range, and their file."""
 
+import math
 import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, number, read_only, real_array, size_text
+from .._checks import choice, number, numeric_array, read_only, real_array, size_text, warn
 from .._limits import MAX_PIXELS
 from .._pixels import DEPTHS, checked_range, depth_for
+from .._types import Array
 from ..io.numpy_files import write_archive
-from .protocol import Readings, Sensing
+from .protocol import Sensing
+from .readings import Readings
+
+Noise = float | Array | None  # one level, one for each reading, or unknown
 
 CONTENT = "measurements"
-VERSION = 2
+VERSION = 3
 _OF_BLOCKS = ("matrix", "block", "stride", "edge", "blocks", "positions", "measurements_per_block", "uncovered_pixels")
 
 
@@ -26,14 +35,14 @@ class Measurements(Readings):
     ----------
     matrix : (m, block²) array
     values : (blocks, m) or (m, blocks) array
-        With bands, it has an axis for them before or after those.
+        With bands, it has an axis for them before or after those. NaN stands for a reading not taken.
     shape : (H, W) or (H, W, bands)
     stride, edge, positions, order
         Where the blocks lie, and how the matrix takes their pixels, as in `Blocks`.
     layout : {"blocks-by-m", "m-by-blocks"}, optional
         Needed only where both fit.
-    noise : float, optional
-        The standard deviation of the noise in `values`. Left out, it is estimated.
+    noise : float or array, optional
+        The standard deviation of the noise in `values`, or in each of them. Left out, it is estimated.
     data_range : float, optional
         The value of white.
     depth : {"uint8", "uint16", "float"}, optional
@@ -69,25 +78,44 @@ class Measurements(Readings):
         positions: ArrayLike | None = None,
         order: str = "row",
         layout: str | None = None,
-        noise: float | None = None,
+        noise: ArrayLike | None = None,
         data_range: float | None = None,
         depth: str | None = None,
         max_pixels: int = MAX_PIXELS,
     ) -> None:
         grid = {"stride": stride, "edge": edge, "positions": positions, "order": order, "max_pixels": max_pixels}
         sensing = Sensing.kinds["blocks"](shape, matrix=real_array("matrix", matrix, (2,)), **grid)
-        self._describe(sensing.measurements(values, layout=layout), noise, data_range, depth)
+        taken = sensing.measurements(values, layout=layout, noise=noise)
+        self._describe(taken, taken.noise, data_range, depth, taken.doubts)
 
     @classmethod
-    def of(cls, readings: Readings, noise: float | None, data_range: float | None, depth: str | None = None) -> Self:
-        """For sensings: measurements from readings that they have checked."""
+    def of(
+        cls,
+        readings: Readings,
+        noise: Noise,
+        data_range: float | None,
+        depth: str | None = None,
+        *,
+        doubts: Sequence[str] = (),
+        expects_gaps: bool = False,
+    ) -> Self:
+        """For sensings: measurements from readings that they have checked. `doubts` are warned of, and kept."""
+        if not expects_gaps and len(missing := np.flatnonzero(_gaps(readings))):
+            some = f"{len(missing):,} of the {readings.values.size:,} readings {'is' if len(missing) == 1 else 'are'}"
+            doubts = [f"{some} NaN or masked, and taken as missing. The first is reading {missing[0]}", *doubts]
         made = cls.__new__(cls)
-        made._describe(readings, noise, data_range, depth)
+        made._describe(readings, noise, data_range, depth, doubts)
+        for doubt in doubts:
+            warn(doubt)
         return made
 
-    def _describe(self, given: Readings, noise: float | None, data_range: float | None, depth: str | None) -> None:
-        super().__init__(given.sensing, read_only(given.values), given.shape, given.is_complex, given.background)
-        self.noise = None if noise is None else number("noise", noise)
+    def _describe(
+        self, given: Readings, noise: Noise, data_range: float | None, depth: str | None, doubts: Sequence[str]
+    ) -> None:
+        super().__init__(
+            given.sensing, read_only(given.values), given.axes, given.weights, given.background, given.faulty
+        )
+        self.noise, self.doubts = checked_noise(noise, given), tuple(doubts)
         self.data_range = checked_range(data_range)
         self.depth = depth_for(self.data_range) if depth is None else choice("depth", depth, DEPTHS)
 
@@ -103,14 +131,56 @@ class Measurements(Readings):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz that `load_measurements` reads: whole, or not at all."""
-        entries = self.sensing.entries()
-        fits_version_1 = self.sensing.name == "blocks" and self.shape[2:] in ((), (3,)) and not entries["means"]
-        if not fits_version_1:
-            entries |= {"sensing": self.sensing.name, "sensing_shape": self.sensing.shape}
+        sensing, entries, gaps = self.sensing, self.sensing.entries(), _gaps(self)
+        later = {"weights": self.weights if gaps.any() else None, "faulty": self.faulty, "frames": self.axes.frames}
+        if (
+            isinstance(self.noise, np.ndarray)
+            or sensing.first_version > 2
+            or any(item is not None for item in later.values())
+        ):
+            version = VERSION
+        else:
+            version = 1 if sensing.name == "blocks" and self.axes.bands in (None, 3) and not entries["means"] else 2
+        if version > 1:
+            entries |= {"sensing": sensing.name, "sensing_shape": replace(sensing.axes, frames=None).shape}
             entries |= {"complex": self.is_complex, "background": self.background}
         entries |= {name: getattr(self, name) for name in ("values", "shape", "noise", "data_range", "depth")}
-        write_archive(path, CONTENT, 1 if fits_version_1 else VERSION, **entries)
+        write_archive(path, CONTENT, version, **entries, **later)
 
     def __repr__(self) -> str:
         image = f"{size_text(self.shape)}{' complex' * self.is_complex} image"
         return f"<Measurements of a {image}: {self.sensing.summary()}, {self.measurements_per_pixel:.3g} per pixel>"
+
+
+def arranged_noise(
+    noise: ArrayLike | None, given: tuple[int, ...], stored: tuple[int, ...], arrange: Callable[[Array], Array]
+) -> Noise:
+    """A user's noise, in the `stored` shape of the readings. `arrange` takes it there from their `given` one."""
+    if noise is None or np.ndim(noise) == 0:
+        return noise if noise is None else number("noise", noise[()] if isinstance(noise, np.ndarray) else noise)
+    levels = numeric_array("noise", noise, finite=False)
+    if levels.shape == given or (levels.size == max(levels.shape) == math.prod(given) == max(given)):
+        return arrange(np.where(np.isinf(levels), np.finfo(float).max, levels).reshape(given))
+    with suppress(ValueError):
+        return np.broadcast_to(levels, stored)
+    raise ValueError(
+        f"noise is {size_text(levels.shape)}: give one level, or one for each of the {size_text(given)} readings"
+    )
+
+
+def checked_noise(noise: ArrayLike | None, readings: Readings) -> Noise:
+    """One level, or one for each stored reading. Those of readings that were not taken are 0."""
+    levels = arranged_noise(noise, readings.values.shape, readings.values.shape, lambda each: each)
+    if not isinstance(levels, np.ndarray):
+        return levels
+    levels = np.where(readings.counted, levels, 0)
+    if levels.dtype.kind == "c" or not (levels >= 0).all():
+        raise ValueError("noise must be a real number of at least 0 for each reading, and not NaN")
+    return read_only(levels.astype(float))
+
+
+def _gaps(readings: Readings) -> Array:
+    """A mask of the readings that the sensing has a place for, but that were not taken."""
+    if readings.weights is None:
+        return np.zeros(0, bool)
+    return readings.sensing.stored(readings.values).counted & ~readings.counted

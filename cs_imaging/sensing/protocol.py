@@ -1,23 +1,24 @@
 """What every kind of sensing offers, and all that a decoder may know of it."""
 
+import copy
 import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import double, numeric_array, peak, size_text
+from .._checks import read_only, size_text
 from .._kernels.threads import Workers
 from .._pixels import checked_image
 from .._types import Array, Options
 from ..io.numpy_files import Archive
+from .axes import Axes
+from .readings import Readings, Traits
 
-HELD_OUT_EVERY = 8
 WELL_POSED = 0.02  # a ridge at which any projection is tame, and quick to find by iteration
 BLIND_TO_THE_MEAN = (
     "the sensing cannot see the mean, so the brightness of the result is arbitrary: a constant image gives no reading, "
@@ -26,43 +27,24 @@ BLIND_TO_THE_MEAN = (
 
 
 class Projection(Protocol):
-    """Finds the x that minimises ‖y − Ax‖²/gain² + ridge·‖x − z‖². With no ridge, it is the nearest x with Ax = y.
+    """Finds the x that minimises Σ weight·|y − Ax|²/gain² + ridge·‖x − z‖². With no ridge, it is the nearest that fits.
 
-    Images are float32, as `to_channels` gives them. Where it has to iterate, `thorough` asks for many more steps.
+    Images are float32, as `Axes.to_channels` gives them. Where it has to iterate, `thorough` asks for many more steps.
     """
 
     def __call__(self, z: Array, ridge: float, out: Array, thorough: bool = False) -> None: ...
 
 
-@dataclass(eq=False)
-class Readings:
-    """The numbers that an instrument gave, with the sensing that explains them."""
+class Prepared(NamedTuple):
+    """Readings in the form that decodes best, with what their sensing can tell of them."""
 
-    sensing: "Sensing"
-    values: Array
-    shape: tuple[int, ...]  # of the image
-    is_complex: bool = False  # the image, that is
-    background: Array | None = None  # orthonormal columns: the readings hold an unknown mix of them
-
-    @property
-    def measurements_per_pixel(self) -> float:
-        """The true sampling rate: independent real numbers stored, over real numbers in the image."""
-        return self.sensing.rate(self)
-
-    @cached_property
-    def pixel_scale(self) -> float:
-        """The order of magnitude of the pixels. Decoders work in this unit, so the data's own cannot matter."""
-        return peak(self.values) / self.sensing.gain or 1.0
-
-    def without_background(self, values: Array) -> Array:
-        return values if self.background is None else values - self.background @ (self.background.T @ values)
-
-
-class HeldOut(NamedTuple):
-    """Readings in two parts, for cross-validation."""
-
-    rest: Readings
-    misses: Callable[[Array], Array]  # by how much an image of `rest` fails to predict the readings held out
+    readings: Readings  # in the order and the shape of those given
+    mixup: str | None = None  # a warning, if they bear the mark of a mistake that is common with this sensing
+    excerpt: Callable[[Readings], Readings] = lambda readings: readings  # a small part of them, for trials
+    frequencies: tuple[Array, Array] | None = None  # of each, down and across, in cycles per pixel
+    places: Array | None = None  # in a scan, the pixel of each, in a flattened layer
+    matrix: Array | None = None  # for blocks, the one that takes each block to the last axis of the readings
+    finish: Callable[[Array], Array] = lambda image: image  # from their image to that of the readings given
 
 
 class Sensing(ABC):
@@ -74,13 +56,21 @@ class Sensing(ABC):
     name: ClassVar[str]
     kinds: ClassVar[dict[str, Any]] = {}
 
-    shape: tuple[int, ...]
+    axes: Axes  # with no bands, it takes any number of them, each alike
+    recipe: str  # its row of `RECIPES`
+    usual_mistakes: str  # what to check when the readings make no picture
+    first_version: int = 1  # of the measurement file that can hold it
     gain: float = 1.0  # the typical norm of a row: noise in the readings, over this, is in the units of pixels
     same_in_each_band: bool = True
+    band_axis: int | None = -1  # of the readings, unless each mixes the bands
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
             Sensing.kinds[cls.name] = cls
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.axes.shape
 
     @abstractmethod
     def forward(self, image: ArrayLike) -> Array:
@@ -91,6 +81,10 @@ class Sensing(ABC):
         """The conjugate transpose of `forward`."""
 
     @abstractmethod
+    def stored(self, values: ArrayLike) -> Readings:
+        """Check values that are in the form `forward` gives them."""
+
+    @abstractmethod
     def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
         """The projection onto these readings, for images that count in `unit`s."""
 
@@ -99,15 +93,27 @@ class Sensing(ABC):
         """The arrays that describe this sensing in a file. By default they are also its constructor's keywords."""
 
     @classmethod
-    def from_file(cls, shape: tuple[int, ...], archive: Archive, max_pixels: int) -> Self:
-        names = set(inspect.signature(cls).parameters) & set(archive.names) - {"shape"}
+    def from_file(cls, axes: Axes, archive: Archive, max_pixels: int) -> Self:
+        names = set(inspect.signature(cls).parameters) & set(archive.names) - {"shape", "frames"}
         make: Any = cls
-        return make(shape, **{name: archive.array(name) for name in names})
+        frames = {"frames": axes.frames} if axes.frames else {}
+        return make(replace(axes, frames=None).shape, **frames, **{name: archive.array(name) for name in names})
 
-    def stored(self, values: ArrayLike) -> Readings:
-        """Check values that are in the form `forward` gives them."""
-        array = double(numeric_array("values", values))
-        return Readings(self, array, self.adjoint(array).shape, array.dtype.kind == "c")
+    def traits(self, readings: Readings) -> Traits:
+        rate = readings.count * (1 + np.iscomplexobj(readings.values)) / readings.axes.numbers
+        response = readings.without_background(self.forward(np.ones(readings.shape)) / self.gain) * readings.counted
+        return Traits(rate, bool(np.linalg.norm(response) > 1e-4 * math.sqrt(response.size)))
+
+    def prepared(self, readings: Readings, exact: bool) -> Prepared:
+        """`exact` readings are stated to have no noise."""
+        return Prepared(readings)
+
+    def part(self, frames: slice, bands: Array | int | None) -> Self:
+        """The sensing of these frames, and of these bands if any are named."""
+        part = copy.copy(self)
+        count = len(range(self.axes.frames)[frames]) if self.axes.frames else None
+        part.axes = replace(self.axes, frames=count, bands=self.axes.bands if bands is None else None)
+        return part
 
     def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
         """The readings of an image, each with Gaussian noise of this standard deviation."""
@@ -117,36 +123,7 @@ class Sensing(ABC):
             deviation = noise * math.sqrt(values.size / parts.size)
             for part in np.array_split(parts, 1 + len(parts) // 2**20):
                 part += rng.normal(0, deviation, len(part))
-        return Readings(self, values, image.shape, image.dtype.kind == "c")
-
-    def rate(self, readings: Readings) -> float:
-        numbers = readings.values.size * (1 + np.iscomplexobj(readings.values))
-        return numbers / (math.prod(readings.shape) * (1 + readings.is_complex))
-
-    def determines(self, readings: Readings) -> bool:
-        """Whether the readings are known to leave only one image, which one projection finds."""
-        return False
-
-    def sees_mean(self, readings: Readings) -> bool:
-        """Whether a change in the image's mean changes the readings, beyond their background."""
-        response = readings.without_background(self.forward(np.ones(self.shape)) / self.gain)
-        return bool(np.linalg.norm(response) > 1e-4 * math.sqrt(response.size))
-
-    def smears_spikes(self) -> bool:
-        """Whether a hot pixel spoils much of a first estimate, so that it is worth searching for."""
-        return True
-
-    def unseen(self) -> Array | None:
-        """A mask of the pixels that lie outside the instrument's view, and are left at 0."""
-        return None
-
-    def noise_level(self, readings: Readings) -> float | None:
-        """The noise, where it can be read off the readings. Otherwise it is found with `hold_out`."""
-        return None
-
-    def hold_out(self, readings: Readings) -> HeldOut | None:
-        """About one reading in HELD_OUT_EVERY, set apart. None if there are too few to say anything."""
-        return None
+        return Readings(self, read_only(values), self.axes_of(image))
 
     def picture(self) -> tuple[str, Array] | None:
         """A title, and an image with values in [0, 1] that shows what is sampled."""
@@ -154,20 +131,17 @@ class Sensing(ABC):
 
     def checked(self, image: ArrayLike) -> Array:
         """An image that this sensing can measure."""
-        pixels = checked_image("image", image)
+        pixels = checked_image("image", image, frames=bool(self.axes.frames))
         if pixels.shape[: len(self.shape)] != self.shape:
             raise ValueError(f"the image is {size_text(pixels.shape)}, but the sensing is for {size_text(self.shape)}")
         return pixels
+
+    def axes_of(self, image: Array) -> Axes:
+        bands = image.shape[-1] if image.ndim > len(self.shape) else self.axes.bands
+        return replace(self.axes, bands=bands, is_complex=image.dtype.kind == "c")
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} sensing of {size_text(self.shape)}: {self.summary()}>"
 
     def summary(self) -> str:
         return self.name
-
-
-def held_rows(count: int) -> Array:
-    """Which of these readings to hold out. Never the first, which often measures the mean."""
-    held = np.zeros(count, bool)
-    held[:0:-HELD_OUT_EVERY] = True
-    return held

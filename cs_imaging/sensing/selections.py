@@ -9,9 +9,12 @@ import numpy as np
 
 from .._checks import choice, generator, number
 from .._types import Array, Seed
+from .axes import Axes
+from .maps.fft import mirrors
 from .matrices import DEFAULT_RATIO
 
-READOUTS = ("signed", "pairs", "binary")  # what a mirror device can show for a Hadamard pattern
+READOUTS = ("signed", "pairs", "halves", "binary")  # what a mirror device can show for Hadamard patterns
+ORDERINGS = ("natural", "sequency", "dyadic", "walsh-2d")  # how tools number them
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Density:
 # Fitted for `nonlocal` at ratio 0.1, on the images that `scripts/fit_schedules.py` names.
 DENSITIES = {"hadamard": Density(0.28, 0.3), "fourier": Density(0.4, 0.31)}
 LINE_POWER = 2.0
+GOLDEN_RATIO = (math.sqrt(5) - 1) / 2  # as a step, it spreads any run of frames evenly
 
 
 class Draw(NamedTuple):
@@ -82,23 +86,23 @@ def select(
     selection: str | None,
     ratio: float | None,
     seed: Seed,
-    shape: tuple[int, ...],
+    axes: Axes,
     frequencies: tuple[Array, Array],
     mirrored: bool = False,
 ) -> Array:
-    """A mask of this shape. Frequency (0, 0), the mean, is always in it; `mirrored` pairs each with its negative."""
+    """A mask for each layer. Frequency (0, 0), the mean, is always in it; `mirrored` pairs each with its negative."""
     rules = SELECTIONS[sensing]
     rule = rules[next(iter(rules)) if selection is None else choice(f"{sensing} selection", selection, rules)]
     ratio = DEFAULT_RATIO if ratio is None else number("ratio", ratio, 0, 1, ends="(]")
-    frame, bands = shape[:2], math.prod(shape[2:])
-    uniform = generator(seed).random(frame)
+    uniform, bands = generator(seed).random(axes.plane), axes.bands or 1
     if mirrored:
-        uniform = uniform.flat[np.minimum(np.arange(uniform.size), mirrors(frame))].reshape(frame)
-    down, across = (f * math.sqrt(uniform.size) / side for f, side in zip(frequencies, frame, strict=True))
-    mask, count = np.zeros((bands, uniform.size), bool), max(1, round(ratio * uniform.size))
-    for band, chosen in enumerate(mask):
-        # Bands take turns at the random part, so that together they see as many places as they can.
-        keys = rule(Draw(down, across, (uniform + band / bands) % 1, ratio))
+        uniform = uniform.flat[np.minimum(np.arange(axes.area), mirrors(axes.plane))].reshape(axes.plane)
+    down, across = (f * math.sqrt(axes.area) / side for f, side in zip(frequencies, axes.plane, strict=True))
+    mask, count = np.zeros((axes.layers, axes.area), bool), max(1, round(ratio * axes.area))
+    for layer, chosen in enumerate(mask):
+        # Bands and frames take turns at the random part, so that together they see as many places as they can.
+        frame, band = divmod(layer, bands)
+        keys = rule(Draw(down, across, (uniform + (band + frame * GOLDEN_RATIO) / bands) % 1, ratio))
         if keys.dtype == bool:
             chosen[:] = keys.ravel()
         else:
@@ -106,10 +110,4 @@ def select(
             bound = np.partition(keys.ravel(), count - 1)[count - 1]
             chosen[:] = keys.ravel() < bound
             chosen[np.flatnonzero(keys == bound)[: count - chosen.sum()]] = True
-    return mask.T.reshape(shape)
-
-
-def mirrors(frame: tuple[int, ...]) -> Array:
-    """For each place in a flattened, uncentred spectrum, that of the negated frequency."""
-    down, across = (-np.arange(side) % side for side in frame)
-    return np.add.outer(down * frame[1], across).ravel()
+    return mask.reshape(-1, *axes.plane)

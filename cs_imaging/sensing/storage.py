@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from .._checks import choice, real_array
+from .._checks import choice, numeric_array, real_array
 from .._limits import MAX_PIXELS
-from .._pixels import checked_shape
 from ..io.files import FilePath, reading
 from ..io.numpy_files import Archive
+from .axes import Axes
 from .kinds import Measurements, Sensing
 from .measurements import CONTENT, VERSION
+from .readings import Readings
 
 
 def load_measurements(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> Measurements:
@@ -33,24 +34,38 @@ def load_measurements(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> Measur
     with reading(path, "a measurement file") as file:
         archive = Archive(file, max_pixels)
         only_blocks = archive.check_format(CONTENT, VERSION) == 1
-        shape = checked_shape(archive.array("shape"), max_pixels)
         name = "blocks" if only_blocks else archive.scalar("sensing", required=True)
-        kind = Sensing.kinds[choice("sensing", name, Sensing.kinds)]
-        own_shape = shape if only_blocks else checked_shape(archive.array("sensing_shape"), max_pixels)
-        readings = kind.from_file(own_shape, archive, max_pixels).stored(archive.array("values"))
-        if readings.shape != shape:
+        kind, own_shape = Sensing.kinds[choice("sensing", name, Sensing.kinds)], "sensing_shape"
+        axes = Axes.checked(
+            tuple(archive.array("shape" if only_blocks else own_shape)), max_pixels, archive.scalar("frames")
+        )
+        sensing = kind.from_file(axes, archive, max_pixels)
+        readings = sensing.stored(numeric_array("values", archive.array("values")))
+        if readings.shape != (shape := tuple(archive.array("shape").tolist())):
             raise ValueError(f"its values are of an image of shape {readings.shape}, but its shape is {shape}")
-        readings.is_complex = bool(archive.scalar("complex", required=not only_blocks))
+        readings = readings.as_real(not archive.scalar("complex", required=not only_blocks))
         if readings.is_complex and readings.values.dtype.kind != "c":
             raise ValueError("it says that the image is complex, but its values are real")
-        if readings.values.dtype.kind == "c" and not readings.is_complex and not _gives_complex(readings.sensing):
+        if readings.values.dtype.kind == "c" and not readings.is_complex and not _gives_complex(sensing):
             raise ValueError("it says that the image is real, but its values are complex")
-        if "background" in archive.names:
-            readings.background = real_array("background", archive.array("background"), (2,))
-            if len(readings.background) != len(readings.values):
-                raise ValueError("its background and its values differ in length")
-        noise, data_range = archive.scalar("noise"), archive.scalar("data_range")
-        return Measurements.of(readings, noise, data_range, archive.scalar("depth", required=True))
+        noise = archive.array("noise") if "noise" in archive.names else None
+        data_range, depth = archive.scalar("data_range"), archive.scalar("depth", required=True)
+        return Measurements.of(_with_extras(readings, archive), noise, data_range, depth, expects_gaps=True)
+
+
+def _with_extras(readings: Readings, archive: Archive) -> Readings:
+    names = {"background", "weights", "faulty"} & set(archive.names)
+    extras = {name: real_array(name, archive.array(name), (2,) * (name == "background")) for name in names}
+    if "background" in extras and len(extras["background"]) != readings.axes.split(readings.values).shape[1]:
+        raise ValueError("its background and its values differ in length")
+    for name in names - {"background"}:
+        if extras[name].shape != readings.values.shape or extras[name].min() < 0:
+            raise ValueError(f"its entry {name} does not fit its values")
+    if "weights" in extras and not (readings := readings.weighted(extras["weights"])).count:
+        raise ValueError("all its weights are 0")
+    return readings.but(
+        background=extras.get("background"), faulty=extras["faulty"] != 0 if "faulty" in extras else None
+    )
 
 
 def _gives_complex(sensing: Sensing) -> bool:

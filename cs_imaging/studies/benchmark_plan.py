@@ -10,7 +10,7 @@ from .._checks import choice, number, numeric_array
 from .._own_parts import Function, OwnPart, is_own
 from .._pixels import check_within_range, required_range
 from .._types import Array
-from ..decoding.presets import METHODS, MOST_EFFORT, block_choices, chosen_method
+from ..decoding.blocks.presets import METHODS, MOST_EFFORT, block_choices, chosen_method
 from ..io.arrays import array_from
 from ..sensing.grid import Grid
 from ..sensing.matrices import matrix_size, resolve_matrix

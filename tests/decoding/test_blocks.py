@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cs_imaging as cs
-from cs_imaging.decoding.block_problem import over_dct
-from cs_imaging.decoding.presets import METHODS, PRESETS
+from cs_imaging.decoding.blocks.presets import METHODS, PRESETS
+from cs_imaging.decoding.blocks.problem import over_dct
 from cs_imaging.sensing.matrices import MATRICES
 from cs_imaging.sparse.baselines import BASELINES
 from cs_imaging.sparse.shrinkage import shrunk

@@ -56,7 +56,7 @@ def test_round_trip(tmp_path, colour_photo):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3}, "format version 3"),
+        ({"format_version": 4}, "format version 4"),
         ({"content": None}, "no cs-imaging measurements"),
         ({"matrix": None}, "lacks the entry matrix"),
         ({"stride": 3}, "expected"),

@@ -1,5 +1,7 @@
 """What every sensing must do. A new one needs a row in SENSINGS."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -8,7 +10,6 @@ from helpers import as_matrix
 
 import cs_imaging as cs
 from cs_imaging._kernels.threads import Workers
-from cs_imaging._pixels import from_channels, to_channels
 
 RNG = np.random.default_rng(0)
 
@@ -50,17 +51,23 @@ def test_adjoint(make, shape):
 @every_sensing
 @every_shape
 @pytest.mark.parametrize("ridge", [0, 0.5])
-def test_projection_solves_its_least_squares_problem(make, shape, ridge):
-    sensing, (image, z) = make(shape), RNG.standard_normal((2, *shape))
+@pytest.mark.parametrize("weighted", [False, True], ids=["alike", "weighted"])
+def test_projection_solves_its_least_squares_problem(make, shape, ridge, weighted):
+    sensing, (image, z) = make(shape), np.random.default_rng(0).standard_normal((2, *shape))
     taken, rows = cs.measure(image, sensing=sensing), as_matrix(sensing.forward, shape) / sensing.gain
+    if weighted:
+        weights = np.random.default_rng(1).choice([0, 0.3, 1, 4], taken.values.shape)
+        taken, rows = taken.weighted(weights), rows * np.sqrt(weights.reshape(-1, 1))
     rows = np.vstack([rows.real, rows.imag])
     expected = (
         z.ravel() + np.linalg.pinv(rows.T @ rows + ridge * np.eye(z.size), 1e-9) @ rows.T @ rows @ (image - z).ravel()
     )
-    channels = np.ascontiguousarray(to_channels(z), np.float32)
+    channels = np.ascontiguousarray(taken.axes.to_channels(z), np.float32)
     with Workers() as workers:
         sensing.projection(taken, 1.0, workers)(channels, ridge, found := np.empty_like(channels), thorough=True)
-    np.testing.assert_allclose(from_channels(found, shape).ravel(), expected, atol=0.02)
+    error = taken.axes.from_channels(found).ravel() - expected
+    # With gaps and no ridge, some directions are barely seen, and iteration reaches only the readings.
+    np.testing.assert_allclose(rows @ error if weighted and not ridge else error, 0, atol=0.02)
 
 
 @every_sensing
@@ -122,7 +129,8 @@ def test_ratio_1_returns_the_image(colour_photo, sensing, method):
 def test_tiny_and_flat_images(sensing, shape):
     for image in (np.zeros(shape), np.full(shape, 0.3)):
         np.testing.assert_allclose(cs.reconstruct(cs.measure(image, sensing=sensing, ratio=0.5)), image, atol=1e-4)
-    assert np.isfinite(cs.reconstruct(cs.measure(RNG.random(shape), sensing=sensing, ratio=0.5), effort=0.1)).all()
+    with warnings.catch_warnings(action="ignore"):  # that noise is no image
+        assert np.isfinite(cs.reconstruct(cs.measure(RNG.random(shape), sensing=sensing, ratio=0.5), effort=0.1)).all()
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cs_imaging as cs
+from cs_imaging.sensing.maps.walsh import sequencies
 from cs_imaging.sensing.selections import SELECTIONS
-from cs_imaging.sensing.walsh import sequencies
 
 RNG = np.random.default_rng(0)
 SIDES = st.integers(1, 40)
@@ -51,7 +51,7 @@ def test_every_selection_takes_its_share(height, width, ratio, choice):
     taken = cs.measure(np.ones((height, width)), sensing=choice[0], selection=choice[1], ratio=ratio)
     count = max(1, round(ratio * height)) * width if choice[1] == "lines" else max(1, round(ratio * height * width))
     assert len(taken.values) == count
-    assert taken.sensing.sees_mean(taken)
+    assert taken.traits.sees_mean
 
 
 def test_the_true_rate_counts_independent_real_numbers():

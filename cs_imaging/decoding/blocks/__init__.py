@@ -1,0 +1,1 @@
+"""The papers' method: each block solved alone."""

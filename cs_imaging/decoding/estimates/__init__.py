@@ -1,0 +1,1 @@
+"""What is learned from the readings before they are decoded."""

@@ -1,0 +1,70 @@
+"""Hot pixels, stars and glints. Sensing the whole image smears one all over it, so they are taken out first."""
+
+import numpy as np
+import scipy
+
+from ..._types import Array
+from ...sensing.protocol import WELL_POSED, Projection
+from .contrast import FLAT
+
+BLUR = 9  # pixels, of the background
+STANDS_OUT = 3.0  # a spike leaves a gap this many times the 99th percentile of all gaps,
+BRIGHTER = 12.0  # is this many times as high as the rest of the image spans,
+LARGEST_SPIKE = 250  # and has at most this many pixels. More make an object on a dark ground.
+NEAR_THE_TOP = 0.7  # of the largest gap. Lower ones may be its side lobes.
+SETTLED = 0.1  # of that percentile: the gap that may remain at a spike
+ROUNDS, FIT_STEPS = 60, 6
+
+
+def find_hot_pixels(start: Array, project: Projection) -> Array | None:
+    """A sparse image of the spikes, by matching pursuit on what a smooth background leaves of the readings."""
+    spikes, support, x = np.zeros_like(start), np.zeros(start.shape, bool), start.copy()
+    rounding = FLAT * float(np.abs(start).max())
+    for _ in range(ROUNDS):
+        background = scipy.ndimage.uniform_filter(x - spikes, BLUR, axes=(1, 2))
+        guess = background + spikes
+        project(guess, WELL_POSED, x, thorough=True)
+        gaps = np.abs(x - guess)
+        ordinary, largest = _percentile_99(gaps[gaps > rounding]), gaps.max()
+        if largest > STANDS_OUT * ordinary:
+            support |= gaps > NEAR_THE_TOP * largest
+        elif not support.any() or gaps[support].max() < SETTLED * ordinary:
+            break
+        first = not spikes.any()
+        spikes[support] += _fit(project, guess, x, support, 1 if first else FIT_STEPS)
+        span = np.ptp(np.quantile(background[:, ::3, ::3], (0.01, 0.99)))
+        if first and np.abs(spikes).max() < span:
+            return None  # as in nearly every image
+        if _largest_patch(support.max(axis=0)) > LARGEST_SPIKE:
+            return None
+    return spikes if support.any() and np.abs(spikes).max() > BRIGHTER * span else None
+
+
+def _fit(project: Projection, guess: Array, x: Array, support: Array, steps: int) -> Array:
+    """What to add to the guess on the support, by conjugate gradients. `x` is kept the projection of their sum."""
+    residual, moved = (x - guess)[support].astype(float), np.empty_like(x)
+    total, direction, base = np.zeros_like(residual), residual, x.copy()
+    for _ in range(steps):
+        shifted, size = guess.copy(), np.abs(direction).max() or 1.0
+        shifted[support] += direction / size  # of order 1, where float32 resolves it
+        project(shifted, WELL_POSED, moved, thorough=True)
+        unseen = (moved - base) * np.float32(size)
+        seen = direction - unseen[support]
+        if not direction @ seen > 1e-4 * (direction @ direction):
+            break
+        length, energy = residual @ residual / (direction @ seen), residual @ residual
+        total, residual = total + length * direction, residual - length * seen
+        x += np.float32(length) * unseen
+        direction = residual + residual @ residual / energy * direction
+    return total
+
+
+def _percentile_99(sizes: Array) -> float:
+    """Or lower, where there are so few sizes that some spikes would set it."""
+    rank = len(sizes) - 1 - max(len(sizes) // 100, 8)
+    return float(np.partition(sizes, rank)[rank]) if rank > 0 else np.inf
+
+
+def _largest_patch(mask: Array) -> int:
+    """The pixels in the largest connected part of the mask."""
+    return int(np.bincount(scipy.ndimage.label(mask, np.ones((3, 3)))[0].ravel())[1:].max(initial=0))

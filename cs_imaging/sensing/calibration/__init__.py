@@ -1,0 +1,1 @@
+"""What is learned about k-space before it is decoded."""

@@ -1,0 +1,106 @@
+"""Faults and quirks of Cartesian k-space. Arrays are (H, W), with the zero frequency at [0, 0] and NaN where unread."""
+
+import itertools
+
+import numpy as np
+import scipy
+
+from ..._types import Array
+from ..falloff import harmless
+from ..maps.fft import mirrors
+
+ECHO_SLACK = 2  # samples. An echo this near the middle leaves a phase that is smooth enough.
+ECHO_LEAD = 4.0  # an echo is this many times as strong as the middle, and as its own mirror
+REACH, FEWEST_NEIGHBOURS = 2, 3  # a sample's neighbours lie within so many places
+SPIKE = 6.0  # times its strongest neighbour
+REAL, NEARLY_REAL = 0.9995, 0.99  # the coherence of mirrored samples, in an image of one phase
+TWIN_MISMATCH = 12.0  # times the median one
+CLEARLY = 1.0  # the wrong twin is this much farther from its neighbours, in the logarithm of its size
+SEAM_LENGTH = 0.4  # the quantile of its steps that counts, since an object's edge does not span the picture
+EMPTY = 2.5  # empty space is this many times as dark as the object
+SEAM = 1.5  # a seam's step over the usual one, and over that at the other place where it could be
+
+
+def padding(values: Array, radius: Array) -> Array:
+    """A mask of the exact zeros that only fill the array. Those of a chart reach down to the lowest frequencies."""
+    zeros = values == 0
+    if zeros.mean() < 0.01 or zeros[radius <= np.quantile(radius, 0.1)].mean() > 0.01:
+        return np.zeros_like(zeros)
+    return zeros
+
+
+def echo(kspace: Array) -> tuple[int, int]:
+    """How far the echo lies from [0, 0], if it clearly does. Unlike a spike or a grating's peak, it has a width."""
+    sizes = np.nan_to_num(np.abs(kspace))
+    if (
+        sizes.max()
+        <= ECHO_LEAD * np.roll(sizes, (ECHO_SLACK,) * 2, (0, 1))[: 2 * ECHO_SLACK + 1, : 2 * ECHO_SLACK + 1].max()
+    ):
+        return 0, 0
+    capped = np.minimum(sizes, 2 * _strongest_neighbour(sizes, 1))
+    smooth = scipy.ndimage.uniform_filter(capped, 3, mode="wrap")
+    row, column = np.unravel_index(smooth.argmax(), smooth.shape)
+    if smooth[row, column] <= ECHO_LEAD * max(smooth[0, 0], smooth[-row, -column], 0.01 * sizes[0, 0]):
+        return 0, 0
+    return int(row), int(column)
+
+
+def spikes(kspace: Array, is_real: bool) -> Array:
+    """A mask of the samples that no image explains: they have no width, and no twin at the negated frequency."""
+    places, flat = np.flatnonzero(~np.isnan(kspace)), kspace.ravel()
+    values, twins = flat[places], flat[opposite := mirrors(kspace.shape)[places]]
+    sizes, (strongest, typical) = np.abs(values), _neighbours(kspace, places)
+    lone = (
+        (sizes > SPIKE * strongest) & (sizes > (least := harmless(sizes) + 1e-5 * sizes.max())) & (places != opposite)
+    )
+    products = (values * twins)[~np.isnan(twins) & ~lone & ~np.isin(opposite, places[lone])]
+    coherence = abs(products.sum()) / (np.abs(products).sum() or np.inf)
+    # Where the image may be real, a twin that was not sampled may well exist.
+    wrong = lone & np.where(np.isnan(twins), coherence < NEARLY_REAL and not is_real, SPIKE * np.abs(twins) < sizes)
+    if (is_real or coherence > REAL) and len(products) > 2 * FEWEST_NEIGHBOURS:
+        mismatch = np.abs(values - twins.conj() * (1 if is_real else np.exp(1j * np.angle(products.sum()))))
+        broken = mismatch > np.fmax(max(TWIN_MISMATCH * np.nanmedian(mismatch), least), typical)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own, other = (np.abs(np.log(np.abs(side) / typical)) for side in (values, twins))
+            wrong |= (
+                broken
+                & (places != opposite)
+                & np.where(np.isnan(typical), sizes > SPIKE * np.abs(twins), own > other + CLEARLY)
+            )
+    mask = np.zeros(kspace.shape, bool)
+    mask.flat[places[wrong]] = True
+    return mask
+
+
+def has_swapped_quadrants(image: Array) -> bool:
+    """Whether the picture's own border runs through its middle, as a seam or as the empty space around an object."""
+    if min(image.shape) < 16:
+        return False
+    seams, gaps = [], []
+    for sizes in (np.abs(image), np.abs(image).T):
+        middle, some = len(sizes) // 2, sizes[:, :: 1 + sizes.shape[1] // 128]
+        steps = np.quantile(np.abs(np.roll(some, -1, 0) - np.roll(some, 2, 0)), SEAM_LENGTH, axis=1)
+        inside, border = steps[middle - 1 : middle + 3].max(), steps[[-1, 0, 1]].max()
+        seams.append(inside > SEAM * max(border, np.median(steps)) and inside > 0.8 * steps.max())
+        means = np.roll(some.mean(axis=1), outer := len(some) // 6)
+        gaps.append(EMPTY * means[(middle + outer) % len(means)] < min(means[: 2 * outer + 1].mean(), 2 * means[outer]))
+    return all(seams) or all(gaps)
+
+
+def _strongest_neighbour(sizes: Array, reach: int) -> Array:
+    around = np.ones((2 * reach + 1,) * 2, bool)
+    around[reach, reach] = False
+    return scipy.ndimage.maximum_filter(sizes, footprint=around, mode="wrap")
+
+
+def _neighbours(kspace: Array, places: Array) -> tuple[Array, Array]:
+    """The largest and the mean size of the samples around these places. NaN where there are too few."""
+    padded = np.pad(np.abs(kspace), REACH, "wrap")
+    rows, columns = np.divmod(places, kspace.shape[1])
+    corners, (largest, total, count) = rows * padded.shape[1] + columns, np.zeros((3, len(places)))
+    for down, across in set(itertools.product(range(2 * REACH + 1), repeat=2)) - {(REACH, REACH)}:
+        sizes = padded.ravel()[corners + down * padded.shape[1] + across]
+        known = sizes == sizes
+        largest, total, count = np.fmax(largest, sizes), total + np.fmax(sizes, 0), count + known
+    count[count < FEWEST_NEIGHBOURS] = np.nan
+    return largest + 0 * count, total / count

@@ -1,0 +1,234 @@
+"""Block sensing: one matrix measures every block of a grid."""
+
+import math
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import choice, generator, peak, read_only, real_array, size_text
+from ..._kernels.blas import serial_blas
+from ..._kernels.threads import Workers
+from ..._limits import MAX_PIXELS, check_numbers
+from ..._pixels import planes
+from ..._types import Array, Options, Seed
+from ...io.numpy_files import Archive
+from ...sparse.factorization import column_norms
+from ..axes import Axes
+from ..grid import Grid
+from ..matrices import LAYOUTS, ORDERS, MatrixSource, draw_matrix, matrix_size, resolve_matrix, sees_mean
+from ..measurements import Measurements, arranged_noise
+from ..projections.blocks import BlockProjection
+from ..protocol import Prepared, Projection, Sensing
+from ..readings import Readings, Traits, with_gaps
+
+
+class Blocks(Sensing):
+    """One matrix Φ measures every block of a grid, as in the papers on block compressed sensing.
+
+    Parameters
+    ----------
+    shape : (H, W) or (H, W, bands)
+        Every band is measured with the same matrix.
+    ratio : float, optional
+        Measurements per block over pixels per block; 0.3 by default.
+    block, stride : int, optional
+        8, and half the block, by default. A stride equal to the block means no overlap.
+    edge : {"shift", "zero"}
+        Where the grid misses the edge, add a block flush with it, or pad with zeros.
+    matrix : str, Path or (m, block²) array
+        "gaussian", "orthonormal", "rademacher", "binary" or "shaped". Your own array or file sets ratio and block.
+    positions : (blocks, 2) array, optional
+        In place of a stride, the 0-based top-left (row, column) of each block.
+    order : {"row", "column"}
+        The order in which the matrix takes a block's pixels. The attribute `matrix` is always for row order.
+    means : bool
+        Also measure each block's mean, by a last row of 1/block.
+    seed : int or numpy.random.Generator
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> sensing = cs.Blocks((32, 48), ratio=0.25, block=16, stride=16)
+    >>> sensing.forward(np.ones((32, 48))).shape
+    (6, 64)
+    """
+
+    name = recipe = "blocks"
+    band_axis = 0
+    usual_mistakes = "the matrix may be another one, or the values may be in another layout (--layout) or order"
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        *,
+        ratio: float | None = None,
+        block: int | None = None,
+        stride: int | None = None,
+        edge: str = "shift",
+        matrix: MatrixSource = "gaussian",
+        positions: ArrayLike | None = None,
+        order: str = "row",
+        means: bool = False,
+        seed: Seed = 0,
+        max_pixels: int = MAX_PIXELS,
+    ) -> None:
+        self.axes, self.means, source = Axes.checked(shape, max_pixels), bool(means), resolve_matrix(matrix)
+        m, self.block = matrix_size(source, ratio, block)
+        self.ratio = m / self.block**2
+        self.grid = Grid(self.shape, self.block, stride, edge, positions)
+        self.stride, self.edge, self.blocks = self.grid.stride, self.grid.edge, self.grid.count
+        check_numbers("the measurements", (*self.shape[2:], self.blocks, m), max_pixels)
+        with serial_blas():
+            rows = draw_matrix(source, self.ratio, self.block, generator(seed)) if isinstance(source, str) else source
+        if choice("order", order, ORDERS) == "column":
+            rows = rows.reshape(m, self.block, self.block).transpose(0, 2, 1).reshape(m, -1)
+        self.matrix = read_only(np.vstack([rows, np.full(self.block**2, 1 / self.block)]) if means else rows)
+        self.gain = float(column_norms(self.matrix.T).mean())
+
+    @property
+    def positions(self) -> Array:
+        """The top-left (row, column) of each block."""
+        return read_only(self.grid.positions)
+
+    @property
+    def measurements_per_block(self) -> int:
+        return len(self.matrix)
+
+    @property
+    def uncovered_pixels(self) -> int:
+        return self.grid.uncovered
+
+    def forward(self, image: ArrayLike) -> Array:
+        """The readings, as (blocks, m) or (bands, blocks, m)."""
+        pixels = self.checked(image)
+        if pixels.dtype.kind == "c":
+            raise ValueError("the image is complex, and blocks take only real ones: use fourier sensing")
+        values = np.empty((*pixels.shape[2:], self.blocks, len(self.matrix)))
+        for plane, plane_values in zip(planes(pixels), values.reshape(-1, *values.shape[-2:]), strict=True):
+            for blocks in filter(len, self.grid.bands):
+                plane_values[blocks] = self.grid.cut(plane, blocks).astype(np.float64) @ self.matrix.T
+        return values
+
+    def adjoint(self, readings: ArrayLike) -> Array:
+        given = self.stored(readings)
+        canvases = np.zeros((given.axes.layers, *self.grid.canvas))
+        for canvas, values in zip(canvases, given.values.reshape(len(canvases), self.blocks, -1), strict=True):
+            for blocks in filter(len, self.grid.bands):
+                self.grid.paste(values[blocks] @ self.matrix, blocks, canvas)
+        return given.axes.joined(canvases[:, : self.axes.rows, : self.axes.columns])
+
+    def measurements(
+        self,
+        readings: ArrayLike,
+        *,
+        noise: ArrayLike | None = None,
+        data_range: float | None = None,
+        layout: str | None = None,
+    ) -> Measurements:
+        """Your instrument's readings, ready for `reconstruct`. See `Measurements` for their layouts."""
+        given = self._oriented(readings, layout)
+        levels = arranged_noise(
+            noise, np.shape(readings), given.values.shape, lambda each: self._oriented(each, layout).values
+        )
+        return Measurements.of(given, levels, data_range)
+
+    def stored(self, values: ArrayLike) -> Readings:
+        return self._oriented(values, LAYOUTS[0])
+
+    def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
+        return BlockProjection(
+            self.grid, self.matrix / self.gain, readings.values, readings.weights, self.gain * unit, workers
+        )
+
+    def entries(self) -> Options:
+        placing = {"stride": self.stride, "positions": None if self.stride else self.positions, "edge": self.edge}
+        return {"matrix": self.matrix[: len(self.matrix) - self.means], "means": self.means or None, **placing}
+
+    @classmethod
+    def from_file(cls, axes: Axes, archive: Archive, max_pixels: int) -> Self:
+        listed = "positions" in archive.names
+        return cls(
+            axes.shape,
+            matrix=real_array("matrix", archive.array("matrix"), (2,)),
+            stride=archive.scalar("stride", required=not listed),
+            positions=archive.array("positions") if listed else None,
+            edge=archive.scalar("edge", required=True),
+            means=bool(archive.scalar("means")),
+            max_pixels=max_pixels,
+        )
+
+    def traits(self, readings: Readings) -> Traits:
+        grid, square = self.grid, self.ratio == 1 and readings.count == readings.values.size
+        return Traits(
+            rate=readings.count / readings.axes.layers / (self.axes.area - grid.uncovered),
+            sees_mean=sees_mean(self.matrix),
+            complete=square and np.linalg.matrix_rank(self.matrix) == self.block**2,
+            smears_hot_pixels=not grid.overlaps,  # those that do are small as a rule, and too slow for a search
+            unseen=grid.coverage[: self.axes.rows, : self.axes.columns] == 0 if grid.uncovered else None,
+        )
+
+    def prepared(self, readings: Readings, exact: bool) -> Prepared:
+        return Prepared(readings, excerpt=self._busy_square, matrix=self.matrix)
+
+    def picture(self) -> tuple[str, Array]:
+        side = min(4, math.isqrt(len(self.matrix)))
+        rows = self.matrix[: side * side].reshape(side, side, self.block, self.block)
+        framed = np.pad((rows / (peak(rows) or 1) + 1) / 2, ((0, 0), (0, 0), (0, 1), (0, 1)), constant_values=1)
+        return "the first rows of the matrix", framed.swapaxes(1, 2).reshape(side * (self.block + 1), -1)
+
+    def summary(self) -> str:
+        return f"{self.blocks} blocks × {len(self.matrix)}"
+
+    def _busy_square(self, readings: Readings) -> Readings:
+        """The blocks of a square where the image has much detail."""
+        grid, side, values = self.grid, max(128, 6 * self.block), readings.values
+        cells = grid.positions // side @ (grid.frame[1] // side + 1, 1)
+        last = values.reshape(-1, *values.shape[-2:])[0, :, -1]
+        last = last.clip(*np.quantile(last, (0.02, 0.98))) / (peak(last) or 1)  # so that no hot pixel chooses it
+        counts = np.maximum(np.bincount(cells), 1)
+        activity = np.bincount(cells, last**2) - np.bincount(cells, last) ** 2 / counts
+        blocks = np.flatnonzero(cells == cells[np.argmax(activity[cells])])
+        corner = grid.positions[blocks].min(axis=0)
+        end = np.minimum(grid.positions[blocks].max(axis=0) + grid.block, np.maximum(grid.frame, corner + grid.block))
+        part = Blocks(
+            tuple((end - corner).tolist()), matrix=self.matrix, positions=grid.positions[blocks] - corner, edge="zero"
+        )
+        found = part.stored(values[..., blocks, :])
+        return found if readings.weights is None else found.weighted(readings.weights[..., blocks, :])
+
+    def _oriented(self, given: ArrayLike, layout: str | None) -> Readings:
+        values, wanted = with_gaps("values", given, (1, 2, 3)), (self.blocks, len(self.matrix))
+        if values.dtype.kind == "c":
+            raise ValueError("values is complex, and must be real here")
+        if values.ndim == 1 and values.size == max(wanted) and min(wanted) == 1:
+            values = values.reshape(wanted)
+        stacks = [values, np.moveaxis(values, -1, 0)] if values.ndim == 3 else [values]
+        layouts = LAYOUTS if layout is None else [choice("layout", layout, LAYOUTS)]
+        for stack in stacks if values.ndim > 1 else []:
+            views = [stack if name == LAYOUTS[0] else stack.swapaxes(-1, -2) for name in layouts]
+            fitting = [view for view in views if view.shape[-2:] == wanted and self.shape[2:] in ((), view.shape[:-2])]
+            if len(fitting) == 2 and self.blocks > 1:
+                raise ValueError(
+                    f"values is {size_text(values.shape)}, which fits both ways: give layout (--layout) as "
+                    + " or ".join(LAYOUTS)
+                )
+            if fitting:
+                return Readings.checked(
+                    self, fitting[0], replace(self.axes, bands=len(fitting[0]) if values.ndim == 3 else None)
+                )
+        raise ValueError(self._misfit(values.shape))
+
+    def _misfit(self, found: tuple[int, ...]) -> str:
+        bands, m = self.shape[2:], len(self.matrix)
+        where = f"at stride {self.stride} in a {size_text(self.shape)} frame" if self.stride else "at the positions"
+        message = (
+            f"values: expected {size_text((*bands, self.blocks, m))} ({self.blocks} blocks of "
+            f"{self.block}×{self.block} {where}, and the matrix has {m} rows), found {size_text(found)}"
+        )
+        counts = {s: Grid(self.shape, self.block, s, self.edge).count for s in range(1, self.block + 1) if self.stride}
+        fits = [s for s, count in counts.items() if sorted(found) == sorted((*bands, count, m))]
+        others = " or ".join(str(stride) for stride in fits if stride != self.stride)
+        return f"{message}. Stride {others} would fit" if others else message

@@ -1,0 +1,252 @@
+"""Hadamard sensing: a single-pixel camera that shows Walsh patterns over the whole scene."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import choice, double, generator, number, real_array, size_text, warn
+from ..._limits import MAX_PIXELS
+from ..._types import Array, Options, Seed
+from ..axes import Axes
+from ..background import background_basis
+from ..falloff import FEWEST_RANKED, MOST_RANKED, chance, falloff
+from ..maps.walsh import Walsh, sequencies
+from ..measurements import Measurements, Noise, arranged_noise
+from ..protocol import Prepared
+from ..readings import Readings, with_gaps
+from ..selections import READOUTS, select
+from .masked import shown
+from .orderings import from_natural, orderings_for, to_natural
+from .readouts import Tiling, from_binary, from_pairs, sides
+from .sampled import SampledTransform, checked_series, refuse_beside
+
+# Another ordering is named if its falloff is as steep, within this, and its largest readings are this much coarser.
+AS_STEEP, COARSER = 0.03, 0.85
+LARGEST = 200  # readings
+
+
+class Hadamard(SampledTransform):
+    """Walsh-Hadamard patterns over the whole scene, as a single-pixel camera shows them.
+
+    Parameters
+    ----------
+    shape : (H, W) or (H, W, bands)
+        With bands, each gets its own patterns. Made for (H, W), it shows the same ones for every band. A side that is
+        not a power of two is split into such, and a pattern is then zero outside its tile.
+    ratio : float, optional
+        Patterns over pixels; 0.3 by default.
+    selection : {"variable-density", "low", "random"}, optional
+        Mostly coarse patterns and some fine ones, only the coarsest, or any.
+    indices : (m,) or (m, bands) array, optional
+        In place of those two, the 0-based rows of ``scipy.linalg.hadamard(H * W)``, in the order of the readings.
+    ordering : {"natural", "sequency", "dyadic", "walsh-2d"}
+        How `indices` numbers the rows: as SciPy does, by their changes of sign as MATLAB's ``fwht`` does, in Paley's
+        order, or as u·W + v for u changes down and v across.
+    frames : int, optional
+        For a video: each frame gets its own patterns, and every array has an axis for the frames in front.
+    seed : int or numpy.random.Generator
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> sensing = cs.Hadamard((32, 32), ratio=0.25)
+    >>> scene = cs.read_image("sample:camera")[::16, ::16]
+    >>> readings = [np.sum(pattern * scene) for pattern in sensing.patterns()]
+    >>> cs.reconstruct(sensing.measurements(readings)).shape
+    (32, 32)
+    """
+
+    name = recipe = "hadamard"
+    noun, transform, mean_place = "Hadamard patterns", Walsh(), 0
+    usual_mistakes = (
+        "the readings may have slipped by a place against the indices, or the patterns may have another ordering "
+        "(--ordering), readout (--readout) or shape"
+    )
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        *,
+        ratio: float | None = None,
+        selection: str | None = None,
+        indices: ArrayLike | None = None,
+        ordering: str = "natural",
+        frames: int | None = None,
+        seed: Seed = 0,
+        max_pixels: int = MAX_PIXELS,
+    ) -> None:
+        self.axes, self.ordering = Axes.checked(shape, max_pixels, frames), ordering
+        to_natural(np.arange(0), ordering, self.axes.plane)
+        self._sequencies = sequencies(self.axes.rows), sequencies(self.axes.columns)
+        if indices is None:
+            rng = generator(seed)
+            chosen = np.array(
+                list(map(np.flatnonzero, select(self.name, selection, ratio, rng, self.axes, self._sequencies)))
+            )
+            # After the mean, the order is random: in a regular one, a drift could pass for part of the image.
+            chosen = np.ascontiguousarray(chosen.T)
+            rng.shuffle(chosen[1:])
+            self.sample_at(self.axes.joined(chosen.T), self.axes.bands)
+        else:
+            refuse_beside("indices", ratio=ratio, selection=selection)
+            numbers, bands = self._checked_indices(indices)
+            self.sample_at(to_natural(numbers, ordering, self.axes.plane), bands)
+
+    @property
+    def indices(self) -> Array:
+        """The pattern of each reading, in the sensing's `ordering`."""
+        return from_natural(self.places, self.ordering, self.axes.plane)
+
+    def measurements(
+        self,
+        readings: ArrayLike,
+        *,
+        noise: ArrayLike | None = None,
+        data_range: float | None = None,
+        readout: str = "signed",
+        background: str | None = None,
+    ) -> Measurements:
+        """Your camera's readings, ready for `reconstruct`.
+
+        `readout` says what the mirror showed. With "signed", a reading is a row of `patterns()` times the scene. With
+        "binary" it is the sum of the scene where the pattern is positive. With "pairs" that is followed by the sum
+        where it is negative, or stands beside it in a second column, and with "halves" all those sums come last.
+        `background` is None, "constant" or "drift": stray light in every reading.
+        """
+        values, axes = self._arranged(readings, choice("readout", readout, READOUTS))
+        levels = arranged_noise(noise, np.shape(readings), values.shape, lambda each: self._arranged(each, readout)[0])
+        stray, doubts = background_basis(background, self.count), list[str]()
+        if readout == "signed":
+            given = self.stored(values).but(background=stray)
+        else:
+            given, levels, doubts = self._from_sums(axes.split(double(values)), axes, readout, levels, stray)
+        return Measurements.of(given, levels, data_range, doubts=doubts + self._one_signed(given))
+
+    def entries(self) -> Options:
+        return {"indices": self.places}
+
+    def prepared(self, readings: Readings, exact: bool) -> Prepared:
+        return Prepared(
+            readings, self._other_ordering(readings), frequencies=self._frequencies(self.places_in(readings.axes))
+        )
+
+    def picture(self) -> tuple[str, Array]:
+        places = self.places[0] if self.axes.frames else self.places
+        mask = np.zeros((self.axes.area, *places.shape[1:]), bool)
+        np.put_along_axis(mask, places, True, 0)
+        order = np.ix_(*(np.argsort(side, kind="stable") for side in self._sequencies))
+        return "sampled patterns, coarsest at top left", shown(mask.reshape(*self.axes.plane, *mask.shape[1:])[order])
+
+    def _frequencies(self, places: Array) -> tuple[Array, Array]:
+        rows, columns = np.divmod(places, self.axes.columns)
+        return self._sequencies[0][rows] / (2 * self.axes.rows), self._sequencies[1][columns] / (2 * self.axes.columns)
+
+    def _checked_indices(self, given: ArrayLike) -> tuple[Array, int | None]:
+        """Also the number of bands, if each has its own."""
+        lead, count = bool(self.axes.frames), self.axes.area
+        indices = real_array("indices", given, (1, 2, 3) if lead else (1, 2))
+        if lead and indices.size == max(indices.shape):  # one list serves every frame
+            indices = np.broadcast_to(indices.ravel(), replace(self.axes, bands=None).around(indices.size))
+        elif not lead and indices.ndim == 2 and 1 in indices.shape and self.axes.bands != 1:
+            indices = indices.ravel()
+        if not indices.size or (indices % 1).any():
+            raise ValueError("indices must be whole numbers, and at least one")
+        bands = indices.shape[-1] if indices.ndim == 2 + lead else None
+        if (lead and len(indices) != self.axes.frames) or (bands and self.axes.bands not in (None, bands)):
+            has = f"{self.axes.frames} frames" if lead else f"{self.axes.bands} bands"
+            raise ValueError(f"indices is {size_text(indices.shape)}, but the image has {has}")
+        if indices.min() < 0 or indices.max() >= count:
+            hint = f". {_FROM_ONE}" if (indices.min() > 0 and indices.max() == count) else ""
+            raise ValueError(
+                f"indices must be from 0 to {count - 1} for a {size_text(self.axes.plane)} image, but they run from "
+                f"{indices.min():.0f} to {indices.max():.0f}{hint}"
+            )
+        if indices.min() == 1:
+            warn(f"the smallest index is 1, and the pattern of the mean is 0. {_FROM_ONE}")
+        return indices.astype(np.int64), bands
+
+    def _arranged(self, readings: ArrayLike, readout: str) -> tuple[Array, Axes]:
+        """As `checked_series`, with two readings for each pattern where the readout has complements."""
+        values, count, paired = with_gaps("readings", readings), self.count, readout in ("pairs", "halves")
+        grey, length = (
+            replace(self.axes, bands=None),
+            values.shape[-1] if self.axes.frames else max(values.shape, default=1),
+        )
+        if not paired and length == 2 * count:
+            raise ValueError(
+                f"there are {length:,} readings for {count:,} patterns: if each pattern was followed by its "
+                'complement, give readout="pairs" (--readout pairs)'
+            )
+        if paired and not self.axes.bands and count != 2 and values.shape == grey.around(2, count):
+            values = values.swapaxes(-1, -2)
+        if paired and not self.axes.bands and values.shape == grey.around(count, 2):
+            values = (values if readout == "pairs" else values.swapaxes(-1, -2)).reshape(grey.around(-1))
+        reason = f"{readout} need two readings for each pattern" if paired else f"the sensing has {count:,} {self.noun}"
+        return checked_series(self.axes, values, count * (1 + paired), reason)
+
+    def _from_sums(
+        self, sums: Array, axes: Axes, readout: str, noise: Noise, stray: Array | None
+    ) -> tuple[Readings, Noise, list[str]]:
+        """Turn sums over pixels, (layer, reading), into readings of unit rows. Also their noise, and any warnings."""
+        places, faulty, doubts = axes.split(self.places_in(axes)), None, list[str]()
+        norms, wholes = Tiling.of(places, axes.plane)
+        if readout == "binary":
+            signed = from_binary(sums, places, wholes)
+            if stray is not None or noise is None or np.any(noise):  # an all-ones reading's noise offsets the others
+                stray = np.linalg.qr((np.ones((self.count, 1)) if stray is None else stray) / norms[0, :, None])[0]
+        else:
+            signed, wrong, doubts = from_pairs(sums, readout, places, wholes)
+            faulty, stray = axes.joined(wrong) if wrong.any() else None, None  # the difference has cancelled it
+        if isinstance(noise, np.ndarray):
+            each = axes.split(noise)
+            noise = axes.joined((2 * each if readout == "binary" else np.hypot(*sides(each, readout))) / norms)
+        elif noise is not None:
+            noise = number("noise", noise) * (2 if readout == "binary" else np.sqrt(2)) / float(np.median(norms))
+        return self.stored(axes.joined(signed / norms)).but(background=stray, faulty=faulty), noise, doubts
+
+    def _one_signed(self, given: Readings) -> list[str]:
+        """Signed readings scatter around zero. Light that was only ever added up does not."""
+        first = self.series(given)[0]
+        others = first.values[first.places != 0].real
+        if given.background is None and len(others) >= 32 and abs(np.mean(np.sign(others))) > 0.9:
+            typical, spread = abs(np.median(others)), np.median(np.abs(others - np.median(others)))
+            if typical > 1e-9 * np.abs(given.values).max() and spread > 0:
+                return [
+                    "nearly all readings have one sign, which signed ones do not. If the mirror showed 0 and 1, give "
+                    'readout (--readout) as "pairs" or "binary"; if there is stray light, give background'
+                ]
+        return []
+
+    def _other_ordering(self, readings: Readings) -> str | None:
+        """A warning, if the readings would look more like an image's under another numbering of the patterns."""
+        plane, first = (
+            self.axes.plane,
+            self.series(readings.but(values=readings.without_background(readings.values)))[0],
+        )
+        if len(first.places) < FEWEST_RANKED or np.median(sizes := np.abs(first.values)) <= 1e-9 * sizes.max():
+            return None
+        largest = np.argpartition(sizes, -min(LARGEST, len(sizes) // 8))[-min(LARGEST, len(sizes) // 8) :]
+        used = np.append(largest, np.arange(0, len(sizes), 1 + len(sizes) // (MOST_RANKED // 2)))
+        numbers, scores = from_natural(first.places[used], self.ordering, plane), {}
+        for ordering in orderings_for(plane):
+            radius = np.hypot(*self._frequencies(to_natural(numbers, ordering, plane)))
+            coarseness = sizes[largest] @ radius[: len(largest)]
+            scores[ordering] = falloff(sizes[used[len(largest) :]], radius[len(largest) :]), coarseness
+        own, coarseness = scores.pop(self.ordering)
+        better = [
+            name
+            for name, (found, other) in scores.items()
+            if found > chance(len(used)) and other < COARSER * coarseness and found > own - AS_STEEP
+        ]
+        if not better:
+            return None
+        best = min(better, key=lambda name: scores[name][1])
+        return (
+            f"the readings look more like an image's if the patterns are numbered in the {best} ordering: give "
+            f'ordering="{best}" (--ordering {best}), or try the others: {", ".join(n for n in scores if n != best)}'
+        )
+
+
+_FROM_ONE = "If they count from 1, as MATLAB's do, subtract 1 (--one-based)"

@@ -1,0 +1,104 @@
+"""Sampled transforms whose places are given by a mask."""
+
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import read_only, real_array, size_text
+from ..._types import Array, Options
+from ..axes import Axes
+from ..maps.basic import NONE
+from ..measurements import Noise, arranged_noise
+from ..readings import Readings, with_gaps
+from .sampled import SampledTransform
+
+
+class MaskedTransform(SampledTransform):
+    """Readings come in the row order of `mask`. Layers with fewer than the others end in zeros."""
+
+    mask: Array
+
+    def sample_mask(self, given: ArrayLike) -> None:
+        mask = checked_mask(given, self.axes)
+        own = replace(self.axes, bands=mask.shape[-1] if mask.ndim == 3 + bool(self.axes.frames) else None)
+        each = [np.flatnonzero(layer) for layer in own.split(mask)]
+        if not all(map(len, each)):
+            where = f" in one {'frame' if own.frames else 'band'}" * bool(mask.any())
+            raise ValueError(f"the mask is empty{where}, so it samples nothing")
+        places = np.full((len(each), max(map(len, each))), NONE)
+        for row, layer in zip(places, each, strict=True):
+            row[: len(layer)] = layer
+        self.mask = read_only(mask)
+        self.sample_at(own.joined(places), own.bands)
+
+    def picked(self, readings: ArrayLike) -> Readings:
+        """Readings, or a whole array of which only the masked part counts."""
+        given, grey = with_gaps("readings", readings), replace(self.axes, bands=None).shape
+        given = given.reshape(grey) if given.ndim > 3 and without_ones(given.shape) == without_ones(grey) else given
+        given = given[0] if given.shape == (1, *grey) else given
+        axes = self.axes_of(given)
+        if given.shape == axes.shape:
+            flat = axes.split(given).reshape(axes.layers, -1)
+            given = axes.joined(np.take_along_axis(flat, axes.split(self.places_in(axes)), 1))
+        elif given.ndim > 3 or (given.ndim > 1 and min(given.shape[:2]) > 1 and self.count not in given.shape):
+            raise ValueError(
+                f"the readings are {size_text(given.shape)}, but the mask is {size_text(self.mask.shape)} with "
+                f"{self.count:,} places: give a whole array of the mask's shape, or one reading for each place"
+            )
+        return self.stored(given)
+
+    def picked_noise(self, noise: ArrayLike | None, readings: ArrayLike, given: Readings) -> Noise:
+        """The noise, which may be a whole array too."""
+        return arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self.picked(each).values.real)
+
+    def part(self, frames: slice, bands: Array | int | None) -> Self:
+        part, mask = super().part(frames, bands), self.mask[frames] if self.axes.frames else self.mask
+        part.mask = mask if self.same_in_each_band or bands is None else mask[..., bands]
+        return part
+
+    def entries(self) -> Options:
+        return {"mask": self.mask}
+
+    @property
+    def first_mask(self) -> Array:
+        """That of the first frame."""
+        return self.mask[0] if self.axes.frames else self.mask
+
+
+def checked_mask(given: ArrayLike, axes: Axes) -> Array:
+    """Booleans in the shape of `axes`, with or without bands. A mask of lines, or of one frame, is repeated."""
+    mask = _in_shape(real_array("mask", given, ()), axes)
+    if mask.dtype != bool and (mask.min() < 0 or ((mask != 0) & (mask != mask.max())).any()):
+        raise ValueError("the mask must hold only two values, such as 0 and 1 or 0 and 255, but it has others")
+    return mask != 0
+
+
+def _in_shape(mask: Array, axes: Axes) -> Array:
+    grey = replace(axes, bands=None).shape
+    if mask.shape[: len(grey)] == grey and mask.shape[len(grey) :] in ((), (axes.bands or mask.shape[-1],)):
+        return mask
+    if mask.ndim == 1 and axes.plane.count(len(mask)) == 2:
+        raise ValueError(
+            f"the mask has one value for each of {len(mask)} lines, which could be rows or columns: give it as "
+            f"{len(mask)}×1 for rows, or as 1×{len(mask)} for columns"
+        )
+    lines = (axes.rows, 1), (1, axes.columns)
+    for shape in (grey, axes.plane, *lines):
+        exact = mask.ndim == 2 and shape in lines
+        if mask.shape == shape if exact else without_ones(mask.shape) == without_ones(shape):
+            if shape in lines and mask.ndim > 2 and mask.shape[-2:] in lines:
+                shape = mask.shape[-2:]
+            return np.broadcast_to(mask.reshape(shape), grey)
+    hint = ": is it transposed?" if mask.shape[1::-1] == axes.plane else ""
+    raise ValueError(f"the mask is {size_text(mask.shape)}, but the image is {size_text(axes.shape)}{hint}")
+
+
+def without_ones(shape: tuple[int, ...]) -> list[int]:
+    return [size for size in shape if size != 1]
+
+
+def shown(mask: Array) -> Array:
+    """A mask as a picture: in colour for three bands, and otherwise the share of bands that sample each place."""
+    return mask.mean(axis=2) if mask.shape[2:] not in ((), (3,)) else mask

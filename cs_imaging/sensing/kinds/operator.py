@@ -1,0 +1,176 @@
+"""Sensing by the user's own code: a linear operator, or a pair of functions."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import double, numeric_array, peak, size_text
+from ..._kernels.threads import Workers
+from ..._limits import MAX_PIXELS
+from ..._own_parts import OwnPart
+from ..._pixels import planes
+from ..._types import Array, LinearOperator, Options
+from ..axes import Axes
+from ..maps.basic import LinearMap
+from ..measurements import Measurements, arranged_noise
+from ..projections.iterative import iterative_projection
+from ..protocol import Projection, Sensing
+from ..readings import Readings, with_gaps
+
+TOLERANCE = 1e-3  # of the adjoint and linearity checks: loose enough for float32 and for approximate transforms
+
+
+class Operator(Sensing, LinearMap):
+    """Whatever linear map your own code computes. Its adjoint is checked at once.
+
+    Parameters
+    ----------
+    shape : (H, W) or (H, W, bands)
+        What the map takes. Made for (H, W), it is applied to each band in turn.
+    operator : SciPy or PyLops linear operator, optional
+        It acts on the image flattened in row order.
+    forward, adjoint : callable, optional
+        In its place, a function from an image to an array of readings of any shape, and its conjugate transpose.
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> def forward(image):
+    ...     return image[:, ::2] + image[:, 1::2]
+    >>> sensing = cs.Operator((16, 16), forward=forward, adjoint=lambda readings: readings.repeat(2, axis=1))
+    >>> cs.reconstruct(sensing.measurements(forward(np.ones((16, 16))))).round(3)[0, :3]
+    array([1., 1., 1.], dtype=float32)
+    """
+
+    name, recipe = "operator", "general"
+    usual_mistakes = (
+        "the operator may not describe the instrument, or the readings may be in another order than its own"
+    )
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        operator: LinearOperator | None = None,
+        *,
+        forward: Callable[[Array], ArrayLike] | None = None,
+        adjoint: Callable[[Array], ArrayLike] | None = None,
+        max_pixels: int = MAX_PIXELS,
+    ) -> None:
+        self.axes = Axes.checked(shape, max_pixels)
+        self.band_axis = None if self.axes.bands else -1
+        if (operator is None) == (forward is None) or (forward is None) != (adjoint is None):
+            raise ValueError("give either an operator, or both forward= and adjoint=")
+        if forward is None or adjoint is None:
+            forward, adjoint = self._functions_of(operator)
+        self._forward, self._adjoint = OwnPart("forward", forward), OwnPart("adjoint", adjoint)
+        self._probe()
+
+    def forward(self, image: ArrayLike) -> Array:
+        pixels = double(self.checked(image))
+        if pixels.shape == self.shape:
+            return self._apply(pixels)
+        return np.stack([self._apply(band) for band in planes(pixels)], -1)
+
+    def adjoint(self, readings: ArrayLike) -> Array:
+        values = self._arranged(readings)
+        if values.shape == self._live.shape:
+            return self._apply_adjoint(values)
+        return np.stack([self._apply_adjoint(band) for band in np.moveaxis(values, -1, 0)], -1)
+
+    def measurements(
+        self,
+        readings: ArrayLike,
+        *,
+        noise: ArrayLike | None = None,
+        data_range: float | None = None,
+        real: bool = False,
+    ) -> Measurements:
+        """Your readings, ready for `reconstruct`. If they are complex the image is too, unless it is `real`."""
+        given = self.stored(readings)
+        given = given.as_real(real or self._for_real_images or not given.is_complex)
+        levels = arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self._arranged(each).real)
+        return Measurements.of(given, levels, data_range)
+
+    def stored(self, values: ArrayLike) -> Readings:
+        array = self._arranged(with_gaps("readings", values))
+        bands = array.shape[-1] if array.ndim > self._live.ndim else self.axes.bands
+        live = self._live.reshape(self._live.shape + (1,) * (array.ndim - self._live.ndim))
+        return Readings.checked(self, array, replace(self.axes, bands=bands, is_complex=array.dtype.kind == "c"), live)
+
+    def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
+        made = super().simulate(image, noise, rng)
+        return self.stored(made.values).but(axes=made.axes)
+
+    def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
+        return iterative_projection(self, readings, unit)
+
+    def entries(self) -> Options:
+        raise ValueError("an Operator is code, and cannot be stored: save its readings with numpy.save")
+
+    def summary(self) -> str:
+        return f"{self._live.sum():,} readings by an operator"
+
+    def _arranged(self, values: ArrayLike) -> Array:
+        array, own = double(numeric_array("readings", values, finite=False)), self._live.shape
+        if array.size == self._live.size and (array.ndim == 1 or len(own) == 1):
+            array = array.reshape(own)
+        if array.shape != own and (array.shape[:-1] != own or self.axes.bands):
+            raise ValueError(f"readings: the operator gives {size_text(own)}, but found {size_text(array.shape)}")
+        return array.astype(np.result_type(array, self._dtype), copy=False)
+
+    def _apply(self, image: Array) -> Array:
+        return double(self._forward(image, shape=self._live.shape))
+
+    def _apply_adjoint(self, values: Array) -> Array:
+        return self._adjoint(values * self._live, shape=self.shape)
+
+    def _functions_of(
+        self, operator: LinearOperator | None
+    ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        if not isinstance(operator, LinearOperator):
+            raise ValueError(
+                f"operator must be a SciPy or PyLops linear operator, not {type(operator).__name__}. For a matrix use "
+                "cs.Patterns, and for functions forward= and adjoint="
+            )
+        if operator.shape[1] != math.prod(self.shape):
+            raise ValueError(
+                f"the operator takes {operator.shape[1]:,} numbers, but the image is {size_text(self.shape)}"
+            )
+        rows = getattr(operator, "dimsd", operator.shape[:1])
+
+        def matvec(image: Array) -> Array:
+            return np.reshape(operator.matvec(image.ravel()), rows)
+
+        def rmatvec(values: Array) -> Array:
+            return np.reshape(operator.rmatvec(values.ravel()), self.shape)
+
+        return matvec, rmatvec
+
+    def _probe(self) -> None:
+        """Check that the map is linear and that ⟨Ax, y⟩ = ⟨x, Aᴴy⟩, and find its gain."""
+        x, other = np.random.default_rng(0).standard_normal((2, *self.shape))
+        y = double(self._forward(x))
+        self._live, self._dtype, size = y != 0, y.dtype, peak(y)  # zero-filled k-space has readings that are not live
+        if not size:
+            raise ValueError("forward gives only zeros, so it measures nothing")
+        if peak(self._apply(other - 2 * x) - self._apply(other) + 2 * y) > 10 * TOLERANCE * size:
+            raise ValueError("forward is not linear: f(a − 2b) is not f(a) − 2·f(b)")
+        back = self._apply_adjoint(y / size)
+        self._for_real_images = y.dtype.kind == "c" != back.dtype.kind
+        for image in (x, other, back.real / (peak(back) or 1)):
+            there = self._apply(image) / size
+            left, right = np.vdot(y / size, there), np.vdot(back / size, image)
+            if self._for_real_images:
+                left = left.real
+            if abs(left - right) > TOLERANCE * np.linalg.norm(there) * np.linalg.norm(y / size):
+                raise ValueError(
+                    f"the adjoint is wrong: ⟨Ax, y⟩ is {left:.4g}, but ⟨x, Aᴴy⟩ is {right:.4g}. It must be the "
+                    "conjugate transpose of forward, not its inverse: check its scale (an FFT's norm) and conjugates"
+                )
+        varying = back - back.mean()  # patterns of 0 and 1 are far more sensitive to the mean than to anything else
+        varying = varying / peak(varying) if peak(varying) > 1e-9 * peak(back) else x
+        self.gain = size * float(np.linalg.norm(self._apply(varying.real) / size) / np.linalg.norm(varying.real))

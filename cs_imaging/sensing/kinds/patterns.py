@@ -1,0 +1,159 @@
+"""Sensing by the user's own patterns over the whole image."""
+
+import math
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ..._checks import choice, double, numeric_array, peak, size_text
+from ..._kernels.threads import Workers, slices
+from ..._limits import MAX_PIXELS, check_entries
+from ..._types import Array, MatrixLike, Options
+from ...io.numpy_files import Archive
+from ..axes import Axes
+from ..background import background_basis
+from ..maps.basic import LinearMap
+from ..matrices import ORDERS
+from ..measurements import Measurements, arranged_noise
+from ..projections.factored import FactoredProjection
+from ..projections.iterative import iterative_projection
+from ..protocol import Projection, Sensing
+from ..readings import Readings
+from .sampled import checked_series
+
+MOST_FACTORED = 8192  # patterns. Their Gram matrix takes 0.5 GB, and a minute or two to factor.
+LARGEST_DENSIFIED = 2**25  # entries of a sparse matrix that is still factored
+ENTRIES_PER_PART = 2**20
+
+
+class Patterns(Sensing, LinearMap):
+    """Your own patterns, each over the whole image: 0/1, signed or any other numbers.
+
+    Parameters
+    ----------
+    shape : (H, W) or (H, W, bands)
+        Every band is measured with the same patterns.
+    matrix : (m, H·W) or (m, H, W) array, or a SciPy sparse matrix
+        A dense one may have 500 million entries.
+    order : {"row", "column"}
+        The order in which a flat pattern takes the pixels. MATLAB's ``image(:)`` is "column".
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> shown = np.random.default_rng(0).integers(0, 2, (100, 16, 16))
+    >>> cs.Patterns((16, 16), shown).measurements(shown.sum(axis=(1, 2)))
+    <Measurements of a 16×16 image: 100 patterns, 0.391 per pixel>
+    """
+
+    name, recipe = "patterns", "general"
+    usual_mistakes = (
+        "the readings may have slipped by a place against the patterns, or the patterns may be flattened in the other "
+        "order (--order) or for another shape"
+    )
+
+    def __init__(
+        self, shape: tuple[int, ...], matrix: MatrixLike, *, order: str = "row", max_pixels: int = MAX_PIXELS
+    ) -> None:
+        self.axes = Axes.checked(shape, max_pixels)
+        frame, area = self.axes.plane, self.axes.area
+        if scipy.sparse.issparse(matrix):
+            rows = scipy.sparse.csr_array(matrix, copy=True)
+            numeric_array("matrix", rows.data)
+        else:
+            check_entries("the matrix of patterns", getattr(matrix, "shape", ()), ": use a sparse one, or cs.Operator")
+            rows = numeric_array("matrix", matrix, (2, 3)).copy()
+        if rows.shape[1:] not in (frame, (area,)) or not rows.shape[0]:
+            hint = ": is it transposed?" if rows.shape[:-1] in (frame, (area,)) else ""
+            raise ValueError(
+                f"the matrix is {size_text(rows.shape)}, but patterns for a {size_text(frame)} image must be m×{area} "
+                f"or m×{size_text(frame)}{hint}"
+            )
+        if choice("order", order, ORDERS) == "column" and rows.ndim == 2:
+            rows = rows[:, np.arange(area).reshape(frame[::-1]).T.ravel()]
+        self.matrix = rows.reshape(-1, area)
+        self._count = self.matrix.shape[0]
+        self._parts = slices(self._count, max(1, ENTRIES_PER_PART // area))
+        self.gain = self._typical_norm()
+
+    def patterns(self, start: int = 0, stop: int | None = None) -> Array:
+        """The rows that `forward` applies, or those from `start` to `stop`, as (count, H, W)."""
+        rows = self.matrix[start:stop]
+        check_entries("the array of patterns", rows.shape, ": ask for some, as patterns(start, stop)")
+        return numeric_array("matrix", rows).reshape(-1, *self.axes.plane).copy()
+
+    def forward(self, image: ArrayLike) -> Array:
+        """The readings, as (m,) or (m, bands)."""
+        pixels = double(self.checked(image))
+        flat = pixels.reshape(-1, *pixels.shape[2:])
+        return np.concatenate([rows @ flat for _, rows in self._pieces()])
+
+    def adjoint(self, readings: ArrayLike) -> Array:
+        given = self.stored(readings)
+        return np.conj(sum(rows.T @ given.values[part].conj() for part, rows in self._pieces())).reshape(given.shape)
+
+    def measurements(
+        self,
+        readings: ArrayLike,
+        *,
+        noise: ArrayLike | None = None,
+        data_range: float | None = None,
+        background: str | None = None,
+    ) -> Measurements:
+        """Your readings, ready for `reconstruct`. `background` is None, "constant" or "drift": stray light in each."""
+        given = self.stored(readings).but(background=background_basis(background, self._count))
+        levels = arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self.stored(each).values)
+        return Measurements.of(given, levels, data_range)
+
+    def stored(self, values: ArrayLike) -> Readings:
+        return Readings.checked(
+            self, *checked_series(self.axes, values, self._count, f"there are {self._count:,} patterns")
+        )
+
+    def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
+        weights = np.ones((1, self._count)) if readings.weights is None else readings.axes.split(readings.weights)
+        too_large = scipy.sparse.issparse(self.matrix) and math.prod(self.matrix.shape) > LARGEST_DENSIFIED
+        if too_large or self._count > MOST_FACTORED or self.matrix.dtype.kind == "c" or (weights != weights[0]).any():
+            return iterative_projection(self, readings, unit)
+        return FactoredProjection(numeric_array("matrix", self.matrix), weights[0], readings, unit, workers)
+
+    def entries(self) -> Options:
+        if scipy.sparse.issparse(self.matrix):
+            return {name: getattr(self.matrix, name) for name in ("data", "indices", "indptr")}
+        return {"matrix": self.matrix}
+
+    @classmethod
+    def from_file(cls, axes: Axes, archive: Archive, max_pixels: int) -> Self:
+        if "matrix" in archive.names:
+            return cls(axes.shape, archive.array("matrix"), max_pixels=max_pixels)
+        parts = tuple(archive.array(name) for name in ("data", "indices", "indptr"))
+        matrix = scipy.sparse.csr_array(parts, shape=(len(parts[2]) - 1, axes.area))
+        matrix.check_format()
+        return cls(axes.shape, matrix, max_pixels=max_pixels)
+
+    def picture(self) -> tuple[str, Array]:
+        first = self.patterns(0, 1)[0].real.astype(float)
+        return "the first pattern", (first - first.min()) / (np.ptp(first) or 1)
+
+    def summary(self) -> str:
+        return f"{self._count:,} patterns"
+
+    def _pieces(self) -> Iterable[tuple[slice, Array]]:
+        """Rows a few at a time, since a product would otherwise copy a matrix of bytes into floats."""
+        if scipy.sparse.issparse(self.matrix):
+            return [(slice(None), self.matrix)]
+        return ((part, double(self.matrix[part])) for part in self._parts)
+
+    def _typical_norm(self) -> float:
+        """Of a row without its mean, since that is what sees detail."""
+        size = peak(self.matrix.data if scipy.sparse.issparse(self.matrix) else self.matrix)
+        if not size:
+            raise ValueError("the matrix is all zeros, so it measures nothing")
+        area, scaled = self.matrix.shape[1], (rows / size for _, rows in self._pieces())
+        sums = [((abs(rows) ** 2).sum(), (abs(rows.sum(axis=1)) ** 2).sum() / area) for rows in scaled]
+        squares, means = np.sum(sums, axis=0)
+        return size * math.sqrt(max(squares - means, 1e-6 * squares) / self._count)

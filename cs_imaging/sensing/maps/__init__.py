@@ -1,0 +1,1 @@
+"""Small linear maps, each with its adjoint. `outer @ inner` chains two, and sensings are built that way."""

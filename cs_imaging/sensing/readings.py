@@ -1,0 +1,127 @@
+"""Readings: what an instrument gave, and how much each number counts."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import double, numeric_array, peak, read_only
+from .._types import Array
+from .axes import Axes
+
+if TYPE_CHECKING:
+    from .protocol import Sensing
+
+
+class Traits(NamedTuple):
+    """What a decoder needs to know of a set of readings."""
+
+    rate: float  # independent real numbers that count, over real numbers in the image
+    sees_mean: bool  # a change in the image's mean changes the readings, beyond their background
+    complete: bool = False  # they are known to leave only one image, which one projection finds
+    always_fits: bool = False  # no two of them can contradict each other
+    smears_hot_pixels: bool = True  # one spoils much of a first estimate, so that it is worth searching for
+    unseen: Array | None = None  # a mask of the pixels outside the instrument's view, which are left at 0
+    holes: Array | None = None  # (layer, H, W): a mask of those in a gap far wider than the usual one
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The numbers that an instrument gave, with the sensing that explains them.
+
+    A reading of weight w has 1/√w times the noise of the typical one. A weight of 0 stands for one that is missing,
+    held out or rejected, and its value is then 0.
+    """
+
+    sensing: "Sensing"
+    values: Array
+    axes: Axes  # of the image
+    weights: Array | None = None  # in the shape of the values, unless all are 1
+    background: Array | None = None  # (readings in a series, k): the readings hold an unknown mix of these columns
+    faulty: Array | None = None  # a mask of those that the instrument's own records prove wrong
+
+    @classmethod
+    def checked(cls, sensing: "Sensing", values: Array, axes: Axes, live: Array | None = None) -> "Readings":
+        """With a copy of the values. NaN stands for a reading not taken, as does a place that is not `live`."""
+        own = np.array(double(values), order="C")
+        absent = np.isnan(own) if live is None else np.isnan(own) | ~live
+        if absent.all():
+            raise ValueError("every reading is NaN or masked, so there is nothing to reconstruct from")
+        own[absent] = 0
+        if not math.isfinite(peak(own)):
+            place = np.flatnonzero(np.isinf(own))[0]
+            raise ValueError(f"reading {place} is infinite: to leave a reading out, give it as NaN")
+        return cls(sensing, read_only(own), axes, (~absent).astype(np.float32) if absent.any() else None)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the image."""
+        return self.axes.shape
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the image is."""
+        return self.axes.is_complex
+
+    @cached_property
+    def traits(self) -> Traits:
+        return self.sensing.traits(self)
+
+    @property
+    def measurements_per_pixel(self) -> float:
+        """The true sampling rate: independent real numbers stored, over real numbers in the image."""
+        return self.traits.rate
+
+    @cached_property
+    def pixel_scale(self) -> float:
+        """The order of magnitude of the pixels. Decoders work in this unit, so the data's own cannot matter."""
+        return peak(self.values) / self.sensing.gain or 1.0
+
+    @property
+    def counted(self) -> Array:
+        """A mask of the readings that have any weight."""
+        return np.broadcast_to(True, self.values.shape) if self.weights is None else self.weights > 0
+
+    @property
+    def count(self) -> int:
+        return self.values.size if self.weights is None else int(np.count_nonzero(self.weights))
+
+    def but(self, **changes: Any) -> "Readings":
+        """Plain readings, with these fields changed."""
+        fields = {name: getattr(self, name) for name in Readings.__dataclass_fields__}
+        return Readings(**fields | changes)
+
+    def as_real(self, real: bool = True) -> "Readings":
+        return self.but(axes=replace(self.axes, is_complex=not real))
+
+    def weighted(self, factors: Array) -> "Readings":
+        weights = (factors if self.weights is None else factors * self.weights).astype(np.float32)
+        return self.but(values=np.where(weights > 0, self.values, 0), weights=weights)
+
+    def without(self, mask: Array | None) -> "Readings":
+        return self.weighted(~mask) if mask is not None and mask.any() else self
+
+    def without_background(self, values: Array) -> Array:
+        """Numbers in the shape of the readings, less the background that fits the counted ones best."""
+        if (background := self.background) is None:
+            return values
+        series = self.axes.split(values)
+        if self.weights is None:
+            return self.axes.joined(series - series @ background @ background.T)
+        roots = np.sqrt(self.axes.split(self.weights))
+        mixes = [np.linalg.lstsq(background * r[:, None], v * r)[0] for v, r in zip(series, roots, strict=True)]
+        return self.axes.joined(series - np.array(mixes) @ background.T)
+
+    def misses(self, image: Array) -> Array:
+        """What the image and a background leave unexplained of each reading."""
+        return self.without_background(self.values - self.sensing.forward(image))
+
+
+def with_gaps(name: str, given: ArrayLike, dimensions: tuple[int, ...] = ()) -> Array:
+    """A user's readings as an array, with NaN for the masked entries of a masked one."""
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.where(np.ma.getmaskarray(given), np.nan, numeric_array(name, given.data, finite=False))
+    return numeric_array(name, given, dimensions, finite=False)
