@@ -7,7 +7,9 @@ from .io.image_output import write_image as write_image
 from .io.images import read_image as read_image
 from .metrics import psnr as psnr
 from .metrics import ssim as ssim
+from .sensing.from_kspace import from_kspace as from_kspace
 from .sensing.kinds import Blocks as Blocks
+from .sensing.kinds import Coils as Coils
 from .sensing.kinds import Fourier as Fourier
 from .sensing.kinds import Hadamard as Hadamard
 from .sensing.kinds import Measurements as Measurements

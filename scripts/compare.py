@@ -7,13 +7,14 @@ import argparse
 import os
 import sys
 
-from comparisons import commands, images, instruments, patches, release, sensings, signals, trust, whole
+from comparisons import commands, images, instruments, mri, patches, release, sensings, signals, trust, whole
 
 from cs_imaging._kernels.threads import usable_cores
 from cs_imaging.studies.folder import processor
 
 SECTIONS = {
     "instruments": instruments.against_peers,
+    "mri": mri.against_peers,
     "errors": trust.gross_errors,
     "alarms": trust.false_alarms,
     "checks": trust.cost,
@@ -37,6 +38,7 @@ SECTIONS = {
     "memory": commands.large_images,
 }
 NEED_DATA = {
+    "mri",
     "errors",
     "alarms",
     "checks",

@@ -106,7 +106,7 @@ class Workers:
     @contextmanager
     def bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:
         """Gives a function that advances a progress bar. The bar appears only if the work takes a while."""
-        if not self._progress:
+        if not self._progress or not total:
             yield lambda _: None
             return
         from tqdm import tqdm

@@ -10,7 +10,7 @@ import numpy as np
 import cs_imaging as cs
 
 from .._checks import size_text, warn
-from .._pixels import checked_shape
+from .._pixels import checked_range, checked_shape
 from .._types import Array
 from ..io.arrays import read_array, read_mask, read_positions
 from ..sensing.background import BACKGROUNDS
@@ -57,13 +57,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--missing", type=float, metavar="VALUE", help="in place of a mask, the value of the pixels not visited")
     add("--real", action="store_true", help="the image of this k-space is real")
     add("--no-centered", action="store_true", help="the zero frequency is at [0, 0], not in the middle")
+    options.add_mri(parser.add_argument_group("coils", "They also take --mask and --shape."))
 
 
 def execute(args: argparse.Namespace) -> None:
     importer = IMPORTERS[args.sensing]
     for name in sorted({name for other in IMPORTERS.values() for name in (*other.needs, *other.takes)}):
         flag, value = "--" + name.replace("_", "-"), getattr(args, name)
-        given = value not in (None, "shift") and value is not False
+        given = value is not None and value is not False and value != "shift"
         if name in importer.needs and not given:
             raise ValueError(f"{args.sensing} sensing needs {flag}")
         if given and name not in (*importer.needs, *importer.takes):
@@ -71,11 +72,14 @@ def execute(args: argparse.Namespace) -> None:
                 sensing for sensing, other in IMPORTERS.items() if name in (*other.needs, *other.takes)
             )
             raise ValueError(f"{flag} is not an option of {args.sensing} sensing: it goes with --sensing {owners}")
-    options.check_outputs([(args.out, (".npz",))], [args.matrix, args.values, args.positions, args.indices, args.mask])
+    options.check_outputs(
+        [(args.out, (".npz",))],
+        [args.matrix, args.values, args.positions, args.indices, args.mask, args.trajectory, args.maps],
+    )
     if args.shape:
         checked_shape(args.shape, args.max_pixels)
     taken = importer.read(args)
-    if not taken.sensing.prepared(taken, True).readings.traits.sees_mean:
+    if not (taken.traits.sees_mean or taken.sensing.prepared(taken, True).readings.traits.sees_mean):
         warn(BLIND_TO_THE_MEAN)
     save_and_report(args, taken)
 
@@ -117,6 +121,12 @@ def _fourier(args: argparse.Namespace) -> "cs.Measurements":
         warn("the k-space has no imaginary part: if it was saved as a magnitude or in two parts, save it as complex")
     sensing = cs.Fourier(shape, mask=mask, centered=not args.no_centered, max_pixels=args.max_pixels)
     return sensing.measurements(values, **options.picked(args, ("real", *KNOWN)))
+
+
+def _coils(args: argparse.Namespace) -> "cs.Measurements":
+    taken = cs.from_kspace(args.values, **options.picked(args, (*options.MRI, "noise", "max_pixels")))
+    taken.data_range = checked_range(args.data_range)
+    return taken
 
 
 def _pixels(args: argparse.Namespace) -> "cs.Measurements":
@@ -175,6 +185,7 @@ IMPORTERS = {
     "blocks": Importer(_blocks, ("shape", "matrix"), ("stride", "edge", "positions", "one_based", "order", "layout")),
     "hadamard": Importer(_hadamard, ("shape",), ("indices", "one_based", "ordering", "readout", "background")),
     "fourier": Importer(_fourier, (), ("shape", "mask", "real", "no_centered")),
+    "coils": Importer(_coils, (), options.MRI),
     "pixels": Importer(_pixels, (), ("shape", "mask", "missing")),
     "patterns": Importer(_patterns, ("shape", "matrix"), ("order", "background")),
 }

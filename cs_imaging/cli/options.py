@@ -11,6 +11,7 @@ from .._limits import MAX_PIXELS
 from .._types import Array, Options
 from ..decoding.blocks.presets import METHODS, PRESETS
 from ..io.arrays import read_array, read_mask
+from ..io.cfl import cfl_path
 from ..io.files import check_output, split_name
 from ..io.images import image_path
 from ..sensing.grid import EDGES
@@ -23,6 +24,7 @@ IMAGE_HELP = "an image file, or sample:NAME (sample:camera, sample:astronaut, ..
 ARRAY_HELP = "NPY, NPZ, MAT or text; FILE:NAME picks one of several arrays"
 SOLVER_HELP = f"{', '.join(SOLVER_NAMES)}; or MODULE:NAME, your own f(A, y, epsilon)"
 SENSING = ("selection", "block", "stride", "edge", "matrix", "means", "noise", "seed", "data_range", "max_pixels")
+MRI = ("mask", "trajectory", "shape", "maps", "coil_axis")
 STUDY = ("out", "workers", "scheduler", "plots")
 TUNING = {
     "momentum": (float, "w, in [0, 1)"),
@@ -163,9 +165,20 @@ def add_study(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-plots", dest="plots", action="store_false", help="write only the tables")
 
 
+def add_mri(parser: Parser) -> None:
+    """All but --mask and --shape, which other sensings have too."""
+    text = "for a scan off the grid: a Pulseq file, or an array of (spokes, samples, 2)"
+    parser.add_argument("--trajectory", metavar="FILE", help=text)
+    parser.add_argument("--maps", metavar="FILE", help="the coils' sensitivities (default: found from the data)")
+    parser.add_argument(
+        "--coil-axis", type=int, metavar="N", help="where an array has its coils (default: before the rows)"
+    )
+
+
 def check_outputs(outputs: list[tuple[str | None, tuple[str, ...]]], inputs: Iterable[str | None]) -> None:
     """Before any long work: each output that was asked for, with its allowed suffixes, can be written safely."""
     sources = [split_name(image_path(source))[0] for source in inputs if source]
+    sources += filter(None, map(cfl_path, sources))
     paths = [Path(path).resolve() for path, _ in outputs if path is not None]
     if len(set(paths)) < len(paths):
         raise ValueError("two outputs name the same file")

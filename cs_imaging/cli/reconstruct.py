@@ -1,4 +1,4 @@
-"""Reconstruct an image from a measurement file."""
+"""Reconstruct an image from a measurement file, or from MRI raw data."""
 
 import argparse
 
@@ -8,8 +8,9 @@ from .._checks import size_text
 from .._pixels import known_range, required_range, to_gray
 from .._types import Array
 from ..decoding.blocks.presets import block_choices, chosen_method
-from ..io.figures import Panel, error_panel, image_panel, write_figure
+from ..io.figures import Panel, error_panel, image_panel, strip, write_figure
 from ..io.image_output import SUFFIXES, check_holds, save_image
+from ..io.numpy_files import is_archive
 from ..studies.timing import timed
 from . import options
 from .report import checked, compile_notice, print_report, sampling, wants_progress, written
@@ -18,17 +19,22 @@ EXAMPLE = "reconstruct camera.npz -o camera.png --method joint --reference sampl
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE.npz", help="from cs-imaging measure or cs-imaging import")
+    text = "an .npz from cs-imaging measure or import; or k-space: Siemens twix, ISMRMRD, fastMRI, cfl, NPY or MAT"
+    parser.add_argument("file", metavar="FILE", help=text)
     add_outputs(parser, required=True)
     parser.add_argument("--reference", metavar="IMAGE", help="the original, to score against")
     text = "the noise level to assume (default: as stored, or else estimated)"
     parser.add_argument("--noise", type=float, metavar="S", help=text)
+    add = (group := parser.add_argument_group("MRI raw data")).add_argument
+    add("--mask", metavar="FILE", help="use only these samples: an image, or one value for each line or spoke")
+    add("--shape", type=options.shape, metavar="HxW", help="of the image (default: as the data say)")
+    options.add_mri(group)
     options.add_recovery(parser)
     options.add_image_options(parser)
 
 
 def add_outputs(parser: argparse.ArgumentParser, required: bool) -> None:
-    options.add_output(parser, "OUT", "the image: .png, .tif or .npy", required)
+    options.add_output(parser, "OUT", "the image: .png, .tif, .npy, .nii, .nii.gz, .cfl, .gif or .mp4", required)
     parser.add_argument("--figure", metavar="PNG", help="the original, the samples, the result and its error")
 
 
@@ -44,13 +50,14 @@ def chosen(args: argparse.Namespace, sensing: str) -> str:
 
 
 def execute(args: argparse.Namespace) -> None:
-    check_outputs(args, [args.file, args.reference])
-    taken, reference = cs.load_measurements(args.file, max_pixels=args.max_pixels), None
+    check_outputs(args, [args.file, args.reference, args.mask, args.trajectory, args.maps])
+    taken, reference = _opened(args), None
     white = taken.data_range if args.data_range is None else args.data_range
     if args.reference:
-        reference = cs.read_image(args.reference, gray=args.gray, max_pixels=args.max_pixels)
-        reference = to_gray(reference) if len(taken.shape) == 2 and reference.shape[2:] == (3,) else reference
-        if reference.shape[:2] != taken.shape[:2] or (reference.shape[2:] or (1,)) != (taken.shape[2:] or (1,)):
+        frames = bool(taken.axes.frames)
+        reference = cs.read_image(args.reference, gray=args.gray or False, max_pixels=args.max_pixels)
+        reference = to_gray(reference) if reference.shape == (*taken.shape, 3) else reference
+        if taken.shape not in (reference.shape, (*reference.shape, 1)):
             found, wanted = size_text(reference.shape), size_text(taken.shape)
             raise ValueError(f"the reference is {found}, but the measurements are of a {wanted} image")
         only_by_dtype = args.data_range is None and white == known_range(reference, None)
@@ -58,12 +65,23 @@ def execute(args: argparse.Namespace) -> None:
     reconstruct_and_report(args, taken, reference, white)
 
 
+def _opened(args: argparse.Namespace) -> "cs.Measurements":
+    for_mri = options.picked(args, options.MRI)
+    if not is_archive(args.file):
+        return cs.from_kspace(args.file, **for_mri, max_pixels=args.max_pixels)
+    taken = cs.load_measurements(args.file, max_pixels=args.max_pixels)
+    for name in for_mri:
+        raise ValueError(f"--{name.replace('_', '-')} is for MRI raw data, but {args.file} is a measurement file")
+    return taken
+
+
 def reconstruct_and_report(
     args: argparse.Namespace, taken: "cs.Measurements", reference: Array | None, white: float | None
 ) -> None:
     method, (facts, lines) = chosen(args, taken.sensing.name), sampling(taken)
+    frames = bool(taken.axes.frames)
     if args.out:
-        check_holds(args.out, taken.shape)
+        check_holds(args.out, taken.shape, frames)
     settings, reconstruct = (
         options.picked(args, ("solver", "noise", "reject", "threads", *options.RECOVERY)),
         cs.reconstruct,
@@ -74,27 +92,35 @@ def reconstruct_and_report(
         )
     image = result.image
     if args.out:
-        save_image(args.out, image, taken.depth, white)
+        save_image(args.out, image, taken.depth, white, frames, getattr(taken.sensing, "voxel", None))
 
     choices = {"method": method} | options.picked(args, ("solver", "preset") if taken.sensing.name == "blocks" else ())
     choices |= options.picked(args, ["denoiser"])
     facts |= choices | {"seconds": seconds}
     how = ", ".join(f"{name} {value}" for name, value in choices.items())
     lines["solved"] = f"{how}, in {seconds:.3g} s"
-    checks, lines["checks"] = checked(result, taken.noise is None and args.noise is None and method != "blocks")
+    checks, lines["checks"] = checked(result)
     facts |= checks
     if reference is not None:
         facts |= {metric.__name__: metric(reference, image, data_range=white) for metric in (cs.psnr, cs.ssim)}
         lines["quality"] = f"PSNR {facts['psnr']:.2f} dB, SSIM {facts['ssim']:.4f}"
     if args.figure:
-        panels = [Panel(title, pixels, 0, 1) for title, pixels in filter(None, [taken.sensing.picture()])]
-        shown = image_panel(f"reconstruction: {lines.get('quality', method)}", image, white)
-        if reference is None:
-            panels = [shown, *panels]
-        else:
-            panels = [image_panel("original", reference, white), *panels, shown, error_panel(reference, image)]
-        write_figure(args.figure, panels, f"{lines['sampling']}; {how}")
+        title = f"reconstruction: {lines.get('quality', method)}"
+        write_figure(args.figure, _panels(taken, image, title, reference, white), f"{lines['sampling']}; {how}", frames)
     lines["wrote"] = written(args.out, args.figure)
     if method == "blocks":
         lines["tip"] = "--method joint or --method nonlocal gets a better image from the same measurements"
     print_report(args, facts, lines)
+
+
+def _panels(
+    taken: "cs.Measurements", image: Array, title: str, reference: Array | None, white: float | None
+) -> list[Panel]:
+    first = next(taken.parts())
+    sampled = [Panel(name, pixels, 0, 1) for name, pixels in first.sensing.pictures(first).items()]
+    if taken.axes.frames:
+        image, reference = strip(image), None if reference is None else strip(reference)
+    result = image_panel(title, image, white)
+    if reference is None:
+        return [result, *sampled]
+    return [image_panel("original", reference, white), *sampled, result, error_panel(reference, image)]

@@ -60,7 +60,7 @@ def sampling(taken: "cs.Measurements") -> tuple[Options, dict[str, str | None]]:
     lines: dict[str, str | None] = {"image": size_text(taken.shape) + ", complex" * taken.is_complex}
     rate = f"{taken.measurements_per_pixel:.3g} measurements per pixel"
     if taken.sensing.name != "blocks":
-        return facts | {"measurements": len(taken.values)}, lines | {"sampling": f"{taken.sensing.summary()}, {rate}"}
+        return facts | {"measurements": _count(taken)}, lines | {"sampling": f"{taken.sensing.summary()}, {rate}"}
     names = ("block", "stride", "blocks", "measurements_per_block", "uncovered_pixels")
     placing = f"stride {taken.stride}" if taken.stride else "listed positions"
     return facts | {name: getattr(taken, name) for name in names}, lines | {
@@ -70,12 +70,17 @@ def sampling(taken: "cs.Measurements") -> tuple[Options, dict[str, str | None]]:
     }
 
 
-def checked(result: "Result", estimated: bool) -> tuple[Options, str]:
+def _count(taken: "cs.Measurements") -> int:
+    """The readings of one band, frame or coil."""
+    first = next(taken.parts())
+    return first.rows(first.values).shape[1]
+
+
+def checked(result: "Result") -> tuple[Options, str]:
     """The facts and the line by which to judge an image. Of a noise level for each reading, they give the median."""
     noise, count = float(np.median(result.noise)), len(result.rejected)
     facts = {"noise": noise, "misfit": result.misfit, "rejected": count, "warnings": result.warnings}
-    level = f"noise {noise:.3g}" + " (estimated)" * estimated
-    return facts, f"{level}, misfit {result.misfit:.2g}, {count:,} rejected, {len(result.warnings)} warnings"
+    return facts, f"noise {noise:.3g}, misfit {result.misfit:.2g}, {count:,} rejected, {len(result.warnings)} warnings"
 
 
 def wants_progress() -> bool:

@@ -21,6 +21,7 @@ from .whole import Decoder, Request
 
 FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
 MOST_NOISE = 30  # over the largest reading
+MODEL_ERROR = 0.3  # of each reading, where the model is seen to be wrong. Fitted on the brain, with crude coil maps.
 WEIGHTS = (1e-12, 1e6)  # their range. A reading with a thousandth of the usual noise counts as exact.
 
 
@@ -51,7 +52,7 @@ def decode(piece: Piece, request: Request, warnings: list[str]) -> Outcome:
     norms = (0.0, 0.0)
     if request.full_output:
         norms = norm(readings.misses(image) * readings.counted), norm(readings.values)
-    return Outcome(prepared.finish(image), level, norms, piece.numbers(rejected))
+    return Outcome(readings.sensing.finished(image, readings), level, norms, piece.numbers(rejected))
 
 
 def _weighted_by(readings: Readings, noise: Noise) -> tuple[Readings, float | None]:
@@ -112,9 +113,13 @@ def _as_a_whole(prepared: Prepared, noise: float | None, decoder: Decoder, warni
     doubts = [] if prepared.mixup else verdict.unlike_an_image(prepared, request)
     found = estimate(prepared, request, unit) if noise is None else Estimate(noise)
     x = decoder.run(*found)
-    if not traits.always_fits and (share := verdict.unexplained(prepared.readings, decoder.image(x), found.noise)):
-        doubts.append(verdict.does_not_fit(readings, share))
-        if noise is not None and (other := estimate(prepared, request, unit)).noise > noise:
+    if not traits.always_fits and (left := verdict.unexplained(prepared.readings, decoder.image(x), found.noise)):
+        doubts.append(verdict.does_not_fit(readings, left))
+        if left.grows:
+            weights = 1 / (1 + np.abs(MODEL_ERROR * prepared.readings.values / left.level) ** 2)
+            prepared = prepared._replace(readings=prepared.readings.weighted(weights))
+            x = (decoder := Decoder(prepared.readings, request, unit)).run(*(found := Estimate(left.level)))
+        elif noise is not None and (other := estimate(prepared, request, unit)).noise > noise:
             x = decoder.run(*(found := other))
     x, judged = verdict.judged(x, decoder, prepared, found.noise)
     warnings += doubts + judged

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
 from ..sensing.measurements import Measurements, Noise
 from ..sensing.readings import Readings
+from ..sensing.volume import Volume
 
 OTHER_UNITS = 8.0  # a band that spreads this many times as far as the next shares no threshold or noise with it
 MOST_COMPARED = 4096  # readings of a band
@@ -20,38 +21,48 @@ class Piece(NamedTuple):
     readings: Readings
     noise: Noise
     in_image: Index = ()
-    in_values: Index = ()
-    whole: tuple[int, ...] = ()  # the shape of all values
+    numbering: Array | int = 0  # the flat index of each of its readings among all, or of the first if they follow it
+    doubts: tuple[str, ...] = ()  # that were raised when it was read
 
     def numbers(self, mask: Array | None) -> Array:
-        """The flat indices, among all values, of these of its own."""
-        if mask is None or not self.in_values:
-            return np.flatnonzero(() if mask is None else mask)
-        along = [
-            np.arange(size)[index]
-            for size, index in zip(self.whole, (*self.in_values, *[slice(None)] * len(self.whole)), strict=False)
-        ]
-        own = iter(np.nonzero(mask))
-        return np.ravel_multi_index([each[next(own)] if each.ndim else each for each in along], self.whole)
+        """The flat indices, among all readings, of these of its own."""
+        own = np.flatnonzero(() if mask is None else mask)
+        return own + self.numbering if isinstance(self.numbering, int) else self.numbering.ravel()[own]
 
 
 def pieces(taken: Measurements, noise: Noise) -> Iterator[Piece]:
-    """Bands in different units go apart. One noise level above 0 says that they have the same."""
+    """Slices go one by one. So do bands in different units; one noise level above 0 says that they have the same."""
+    if isinstance(taken, Volume):
+        return _slices(taken, noise)
     groups = _bands_of_like_spread(taken) if taken.axes.bands and (isinstance(noise, np.ndarray) or not noise) else []
-    if len(groups) < 2 or (axis := taken.sensing.band_axis) is None:
-        yield Piece(taken, noise)
-        return
-    for group in groups:
-        bands = group if len(group) > 1 else int(group[0])
-        where = (slice(None),) * (axis % taken.values.ndim) + (bands,)
-        own = {name: getattr(taken, name) for name in ("values", "weights", "faulty")}
-        part = taken.but(
-            sensing=taken.sensing.part(slice(None), bands),
-            axes=replace(taken.axes, bands=len(group) if len(group) > 1 else None),
-            **{name: np.ascontiguousarray(array[where]) for name, array in own.items() if array is not None},
+    return (_of_bands(taken, noise, group) for group in groups) if len(groups) > 1 else iter([Piece(taken, noise)])
+
+
+def _slices(taken: Volume, noise: Noise) -> Iterator[Piece]:
+    first = 0
+    for index, part in enumerate(taken.parts()):
+        own = (
+            noise.ravel()[first : first + part.values.size].reshape(part.values.shape)
+            if isinstance(noise, np.ndarray)
+            else noise
         )
-        in_image = (slice(None),) * (len(taken.shape) - 1) + (bands,)
-        yield Piece(part, noise[where] if isinstance(noise, np.ndarray) else noise, in_image, where, taken.values.shape)
+        yield Piece(part, part.noise if own is None else own, (index,), first, part.doubts)
+        first += part.values.size
+
+
+def _of_bands(taken: Readings, noise: Noise, group: Array) -> Piece:
+    bands = group if len(group) > 1 else int(group[0])
+
+    def own(array: Any) -> Any:
+        return array.take(bands, taken.sensing.band_axis) if isinstance(array, np.ndarray) else array
+
+    part = taken.but(
+        sensing=taken.sensing.part(slice(None), bands),
+        axes=replace(taken.axes, bands=len(group) if len(group) > 1 else None),
+        **{name: own(getattr(taken, name)) for name in ("values", "weights", "faulty")},
+    )
+    numbering = own(np.arange(taken.values.size).reshape(taken.values.shape))
+    return Piece(part, own(noise), (*[slice(None)] * (len(taken.shape) - 1), bands), numbering)
 
 
 def _bands_of_like_spread(taken: Readings) -> list[Array]:

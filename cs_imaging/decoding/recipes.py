@@ -123,6 +123,18 @@ RECIPES = {
     ),
 }
 RECIPES["blocks"] = replace(RECIPES["general"], start="blocks")
+# Fitted on the first five scans of `scripts/compare.py mri`.
+RECIPES["coils"] = Recipe(
+    Schedule(
+        steps=30, momentum=0.81, feedback=0.2, start=3.0, final=0.27, final_easing=4.2, noise_floor=0.7, trust=0.7
+    ),
+    Schedule(
+        steps=36, momentum=0.865, feedback=0.3, start=0.4, final=0.035, final_easing=2.1, noise_floor=0.18, trust=1.4
+    ),
+    _SMALL_GROUPS,
+    lead_in=0.5,
+    wide_every=6,
+)
 # Chosen with scikit-image's total variation, wavelet and non-local means denoisers.
 OWN_DENOISER = Schedule(steps=60, momentum=0.4, feedback=0.0, start=0.8, final=0.05, noise_floor=0.6, trust=1.5)
 

@@ -11,6 +11,7 @@ from .._own_parts import Function, OwnPart
 from .._types import Array
 from ..io.arrays import ArraySource
 from ..sensing.measurements import Measurements, Noise, checked_noise
+from ..sensing.volume import Volume
 from ..sparse.solvers import DEFAULT_SOLVER, Tuning, check_keywords
 from .blocks.presets import MOST_EFFORT, block_choices, chosen_method
 from .decode import decode
@@ -105,29 +106,43 @@ def reconstruct(  # type: ignore[misc]
     with Workers(threads, progress) as workers:
         request = Request(method, effort, own, choices, None if reject is None else bool(reject), full_output, workers)
         result = _assembled(measurements, levels, request)
-    for text in result.warnings[len(measurements.doubts) :]:
-        warn(text)
     return result if full_output else result.image
 
 
 def _assembled(taken: Measurements, noise: Noise, request: Request) -> Result:
-    image, levels, rejected, sums, warnings = None, [], [], np.zeros(2), list(taken.doubts)
-    for piece in pieces(taken, noise):
-        found = decode(piece, request, warnings)
-        if piece.in_image:
-            image = np.zeros(taken.shape, found.image.dtype) if image is None else image
-            image = image.astype(np.result_type(image, found.image), copy=False)
-            image[piece.in_image] = found.image
-        else:
-            image = found.image
-        levels.append((piece.in_values, found.noise))
-        rejected.append(found.rejected)
-        sums = np.hypot(sums, found.norms)
-    if noise is None or (isinstance(noise, float) and any(level > noise for _, level in levels)):
-        noise = levels[0][1]
-        if any(level != noise for _, level in levels):
-            noise = np.zeros(taken.values.shape)
-            for where, level in levels:
-                noise[where] = level
-    misfit = float(sums[0] / (sums[1] or 1))
-    return Result(cast(Array, image), noise, misfit, np.unique(np.concatenate(rejected)), list(dict.fromkeys(warnings)))
+    image, levels, rejected, norms, warnings = None, [], [], np.zeros(2), dict.fromkeys(taken.doubts)
+    with request.workers.bar("slices", taken.shape[0] if isinstance(taken, Volume) else 0) as advance:
+        for piece in pieces(taken, noise):
+            warnings |= dict.fromkeys(piece.doubts)
+            found = decode(piece, request, raised := list[str]())
+            for text in (text for text in raised if text not in warnings):
+                warnings[text] = None
+                warn(text)
+            if piece.in_image:
+                image = np.zeros(taken.shape, found.image.dtype) if image is None else image
+                image = image.astype(np.result_type(image, found.image), copy=False)
+                image[piece.in_image] = found.image
+            else:
+                image = found.image
+            levels.append((piece.numbering, found.noise))
+            rejected.append(found.rejected)
+            norms = np.hypot(norms, found.norms)
+            advance(1)
+    noise = noise if isinstance(noise, np.ndarray) else _noise_used(taken, levels)
+    return Result(
+        cast(Array, image),
+        noise,
+        float(norms[0] / (norms[1] or 1)),
+        np.unique(np.concatenate(rejected)),
+        list(warnings),
+    )
+
+
+def _noise_used(taken: Measurements, levels: list[tuple[Array | int, float]]) -> float | Array:
+    """One level, unless bands differ in theirs. Of slices it is the median."""
+    if len({level for _, level in levels}) == 1 or taken.axes.frames:
+        return float(np.median([level for _, level in levels]))
+    each = np.zeros(taken.values.shape)
+    for numbers, level in levels:
+        each.ravel()[numbers] = level
+    return each

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -14,6 +15,7 @@ from ..sensing.readings import Readings
 from .estimates.held_out import Trial
 from .whole import Decoder, Request
 
+STRONGEST, GROWTH = 0.9, 1.7  # it grows if readings above this quantile have this many times the usual misfit
 ROUNDING = 1e-4  # of a float32 result
 MOST_NAMED = 8  # readings in a warning
 # Fitted on the pictures of `outliers.py`, on charts and star fields, and on their shuffled readings.
@@ -22,10 +24,8 @@ LEAST_LEAD, LEAD_BY_CHANCE = 0.08, 3.2  # by this share at least, and by this ov
 CLIPPED = 0.97  # the quantile at which readings are clipped for that, so that no few of them decide
 PREDICTS = 0.8  # held-out readings are predicted if their error is under this share of a flat picture's
 FAR, FAR_FOR_OWN, WORSE = 0.7, 0.25, 1.15  # see `judged`
-OVER_NOISE, NEGLIGIBLE = (
-    3.0,
-    0.05,
-)  # a misfit is too large above this many times the noise, and this share of the signal
+# A misfit is too large above this many times the noise, and this share of the signal.
+OVER_NOISE, NEGLIGIBLE = 3.0, 0.07
 
 
 def set_aside(numbers: Array) -> str:
@@ -83,22 +83,32 @@ def judged(x: Array, decoder: Decoder, prepared: Prepared, noise: float) -> tupl
     return decoder.settled(decoder.linear(noise), noise), [f"{text}. {advice}"]
 
 
-def unexplained(readings: Readings, image: Array, noise: float) -> float:
-    """What the image leaves of the readings, as a share of their signal, if that is far more than the noise. Else 0."""
-    roots = 1 if readings.weights is None else np.sqrt(readings.weights)
-    left = norm(readings.misses(image) * roots)
-    if left <= OVER_NOISE * noise * math.sqrt(readings.count) + ROUNDING * norm(readings.values * roots):
-        return 0.0
-    share = left / (norm(_signal(readings) * roots) or left)
-    return share if share > NEGLIGIBLE else 0.0
+class Unexplained(NamedTuple):
+    share: float  # of the readings' signal
+    level: float  # its RMS
+    grows: bool  # with the readings, as the error of a wrong model does and noise does not
 
 
-def does_not_fit(readings: Readings, share: float) -> str:
-    return (
-        f"no picture explains the readings: {share:.0%} of their signal is left over, far more than the noise. "
-        f"Either a stated noise (--noise) is too low, and the readings' own estimate takes its place, or "
-        f"{readings.sensing.usual_mistakes}"
+def unexplained(readings: Readings, image: Array, noise: float) -> Unexplained | None:
+    """What the image leaves of the readings, if that cannot be noise."""
+    roots, counted = 1 if readings.weights is None else np.sqrt(readings.weights), readings.counted
+    misses, sizes = (readings.misses(image) * roots)[counted], np.abs(readings.values * roots)[counted]
+    if (left := norm(misses)) <= ROUNDING * norm(sizes):
+        return None
+    signal, level = norm(_signal(readings) * roots) or left, left / math.sqrt(len(misses))
+    strongest = misses[sizes >= np.quantile(sizes, STRONGEST)]
+    grows = norm(strongest) > max(GROWTH * level * math.sqrt(len(strongest)), NEGLIGIBLE * signal)
+    too_large = level > OVER_NOISE * noise and left > NEGLIGIBLE * signal
+    return Unexplained(left / signal, level, grows) if grows or too_large else None
+
+
+def does_not_fit(readings: Readings, left: Unexplained) -> str:
+    cause = (
+        "and most of the strongest, which now count less. Perhaps"
+        if left.grows
+        else "far more than the noise. Either a stated noise (--noise) is too low, and is estimated instead, or"
     )
+    return f"no picture explains the readings: {left.share:.0%} of their signal is left over, {cause} {readings.sensing.usual_mistakes}"
 
 
 def _named(numbers: Array) -> str:

@@ -92,7 +92,7 @@ class Decoder:
         return self._linear[1]
 
     def smoothed(self, noise: float, count: int) -> Array:
-        level, x = self.in_pixels(noise), self._from_a_constant
+        level, x = self.in_pixels(noise), self._first_guess
         ridge = (level / (fitted.LINEAR_TRUST * Contrast.of(x).ordinary or 1)) ** 2 if level else 0.0
         lengths = np.geomspace(fitted.LINEAR_WIDEST / math.sqrt(min(self._rate, 1)), fitted.LINEAR_NARROWEST, count)
         steps = Steps(lengths, np.full(count, ridge), fitted.LINEAR_MOMENTUM)
@@ -155,8 +155,10 @@ class Decoder:
             return anneal(x, denoise, self.project, steps, advance)
 
     @cached_property
-    def _from_a_constant(self) -> Array:
-        """The projection of the constant image that best fits the readings."""
+    def _first_guess(self) -> Array:
+        """The sensing's own, or else the projection of the constant image that best fits the readings."""
+        if (guess := self.readings.sensing.guess(self.readings)) is not None:
+            return self.readings.axes.to_channels(guess / self.unit).astype(np.float32, order="C")
         flat, x, from_ones = (np.zeros((self.readings.axes.channels, *self._plane), np.float32) for _ in range(3))
         self.project(flat, WELL_POSED, x, thorough=True)
         self.project(flat + 1, WELL_POSED, from_ones, thorough=True)

@@ -3,11 +3,13 @@
 import os
 from typing import Any, BinaryIO
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import numeric_array, real_array, require
 from .._limits import MAX_PIXELS, check_entries, check_numbers
 from .._types import Array
+from .cfl import cfl_path, read_cfl
 from .files import FilePath, reading, split_name
 from .images import is_picture, read_pixels
 from .numpy_files import NPY_SIGNATURE, ZIP_SIGNATURE, read_npy
@@ -26,12 +28,18 @@ def read_array(
     columns: int | None = None,
     gaps: bool = False,
     sparse: bool = False,
+    dimensions: tuple[int, ...] = (1, 2, 3),
     max_pixels: int = MAX_PIXELS,
 ) -> Any:
     """Read NPY, NPZ, MAT, text or an image, told apart by content. `source` is FILE or FILE:NAME.
 
     For `columns` and `gaps`, see `parse_table`. With `sparse`, a sparse matrix stays so.
     """
+    if bart := cfl_path(source):
+        check_numbers("the array", (array := read_cfl(bart).squeeze()).shape, max_pixels)
+        return numeric_array(
+            f"the array in {source}", np.array(array if array.imag.any() else array.real), dimensions, finite=not gaps
+        )
     path, name = split_name(source)
     if is_picture(path):
         return read_pixels(source, max_pixels)
@@ -40,7 +48,7 @@ def read_array(
         if sparse and hasattr(array, "toarray"):
             return array
         check_numbers("the array", array.shape, max_pixels)
-        return numeric_array("the array", array, (1, 2, 3), finite=not gaps)
+        return numeric_array("the array", array, dimensions, finite=not gaps)
 
 
 def read_positions(source: FilePath, max_pixels: int) -> Array:

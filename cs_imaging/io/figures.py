@@ -12,6 +12,7 @@ from .files import FilePath, writing
 from .image_output import fits
 
 SMALLEST_PANEL, LARGEST_PANEL = 400, 1024
+STRIP = 4  # frames
 MARGIN, LINE = 12, 26
 HEAT = np.array([(0, 0, 0), (70, 20, 110), (190, 55, 85), (250, 145, 20), (255, 255, 190)])
 
@@ -32,6 +33,11 @@ def thinned(image: Array) -> Array:
     return image[::step, ::step]
 
 
+def strip(frames: Array) -> Array:
+    """Evenly spaced frames, side by side."""
+    return np.hstack(frames[np.unique(np.linspace(0, len(frames) - 1, STRIP).round().astype(int))])
+
+
 def image_panel(title: str, image: Array, data_range: float | None) -> Panel:
     """A complex image is shown by its magnitude, and bands other than RGB by their mean."""
     pixels = magnitude(image)
@@ -46,30 +52,34 @@ def error_panel(reference: Array, estimate: Array) -> Panel:
     return Panel("absolute error", error, 0.0, float(np.percentile(error, 99.9)), heat=True)
 
 
-def write_figure(path: FilePath, panels: list[Panel], caption: str) -> None:
-    """A PNG of the panels in a row, each within the size of the first."""
+def write_figure(path: FilePath, panels: list[Panel], caption: str, stacked: bool = False) -> None:
+    """A PNG of the panels, each within the size of the first: in a row, or `stacked` in a column."""
     font = ImageFont.load_default(16)
     rows, columns = panels[0].pixels.shape[:2]
-    longest = max(rows, columns)
-    zoom = LARGEST_PANEL / longest if longest > LARGEST_PANEL else math.ceil(SMALLEST_PANEL / longest)
+    longest, across = max(rows, columns), 1 if stacked else len(panels)
+    zoom = (
+        LARGEST_PANEL / longest
+        if longest > LARGEST_PANEL
+        else math.ceil((LARGEST_PANEL if stacked else SMALLEST_PANEL) / longest)
+    )
     width, height = max(1, round(columns * zoom)), max(1, round(rows * zoom))
     pitch = max(width, *(math.ceil(font.getlength(panel.title)) for panel in panels), 200) + MARGIN
-    total_width = MARGIN + max(pitch * len(panels), math.ceil(font.getlength(caption)) + MARGIN)
-    below = MARGIN + LINE + height + 6
-    caption_top = below + (LINE if any(panel.heat for panel in panels) else 0)
+    total_width = MARGIN + max(pitch * across, math.ceil(font.getlength(caption)) + MARGIN)
+    row_pitch = LINE + height + 6
+    caption_top = MARGIN + len(panels) // across * row_pitch + (LINE if any(panel.heat for panel in panels) else 0)
     sheet = Image.new("RGB", (total_width, caption_top + LINE + 4), "white")
     draw = ImageDraw.Draw(sheet)
     for index, panel in enumerate(panels):
-        left = MARGIN + index * pitch
-        draw.text((left, MARGIN), panel.title, "black", font)
+        left, top = MARGIN + index % across * pitch, MARGIN + index // across * row_pitch
+        draw.text((left, top), panel.title, "black", font)
         resampling = Image.Resampling.NEAREST if panel.pixels.shape[1] <= width else Image.Resampling.LANCZOS
-        sheet.paste(ImageOps.contain(_coloured(panel), (width, height), resampling), (left, MARGIN + LINE))
+        sheet.paste(ImageOps.contain(_coloured(panel), (width, height), resampling), (left, top + LINE))
         if panel.heat:
-            ramp = Panel("", np.linspace(0, 1, 100)[None], 0, 1, heat=True)
+            ramp, below = Panel("", np.linspace(0, 1, 100)[None], 0, 1, heat=True), top + row_pitch
             sheet.paste(_coloured(ramp).resize((100, 14)), (left + 16, below + 3))
             draw.text((left, below), f"{panel.black:g}", "black", font)
             draw.text((left + 124, below), f"{panel.white:.3g}", "black", font)
-    draw.text((MARGIN, caption_top), caption, "black", font)
+    draw.text((MARGIN, caption_top), caption.replace("×", "x"), "black", font)
     with writing(path) as file:
         sheet.save(file, "PNG")
 

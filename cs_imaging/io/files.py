@@ -118,6 +118,12 @@ def abandon_writes() -> None:
             shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
 
 
+def suffix_of(path: FilePath) -> str:
+    """In lower case, and with the one before .gz."""
+    name = Path(path)
+    return (name.with_suffix("").suffix + name.suffix if name.suffix.lower() == ".gz" else name.suffix).lower()
+
+
 def check_output(path: FilePath, suffixes: Collection[str] = (), inputs: Iterable[FilePath] = ()) -> None:
     """Refuse an output that could not be written, or that would overwrite an input."""
     output = Path(path)
@@ -127,7 +133,7 @@ def check_output(path: FilePath, suffixes: Collection[str] = (), inputs: Iterabl
         raise ValueError(f"cannot write {path}: it is a folder or a device, not a file")
     if not os.access(output.parent, os.W_OK):
         raise ValueError(f"cannot write {path}: the folder {output.parent} is read-only")
-    if suffixes and output.suffix.lower() not in suffixes:
+    if suffixes and suffix_of(output) not in suffixes:
         raise ValueError(f"cannot write {path}: the suffix must be one of {', '.join(suffixes)}")
     if output.exists() and any(Path(source).exists() and output.samefile(source) for source in inputs):
         raise ValueError(f"cannot write {path}: it is an input, and inputs are never overwritten")

@@ -1,32 +1,47 @@
-"""Writing images as PNG, TIFF or NPY."""
+"""Writing images and stacks of them."""
 
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import tifffile
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._checks import warn
+from .._checks import require, warn
 from .._pixels import checked_image, checked_range, depth_for, depth_of, known_range, magnitude, row_bands
-from .._types import Array
-from .files import FilePath, check_output, writing
+from .._types import Array, Options
+from .cfl import write_cfl
+from .files import FilePath, check_output, suffix_of, writing
+from .stack_output import write_gif, write_mp4, write_nifti
 
-SUFFIXES = (".png", ".tif", ".tiff", ".npy")
+SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".cfl", ".gif", ".mp4")
+NEEDS = {".nii": ("nibabel", "mri"), ".nii.gz": ("nibabel", "mri"), ".mp4": ("av", "video")}  # a module, and its extra
 # A reconstruction rings a little past black and white. Data lies outside them if, as shares of the image's span,
 MEAN_OUTSIDE, FARTHEST_OUTSIDE = 0.03, 0.4  # the mean pixel is this far out, or any pixel this far.
 
 
-def write_image(path: FilePath, image: ArrayLike, data_range: float | None = None) -> None:
+def write_image(
+    path: FilePath,
+    image: ArrayLike,
+    data_range: float | None = None,
+    *,
+    frames: bool = False,
+    voxel: tuple[float, ...] | None = None,
+) -> None:
     """Write an image, whole or not at all.
 
     Parameters
     ----------
     path : str or Path
-        NPY keeps the array as it is. PNG and TIFF get a complex image's magnitude, and PNG takes one band or three.
+        NPY and cfl keep the array as it is. PNG, TIFF, GIF, MP4 and NIfTI (.nii, .nii.gz) get a complex image's
+        magnitude. PNG, GIF and MP4 take one band or three, and the last two have 8 bits.
     image : (H, W) or (H, W, bands) array
     data_range : float, optional
         The value of white. With 255 the file has 8 bits, and with 4095 or 65535 it has 16. Other floats stay floats in
         TIFF, and fill 16 bits in PNG: from 0 to white, or, with a warning, from their least to their greatest.
+    frames : bool
+        The image has an axis of frames or slices in front. NIfTI and cfl have it after the columns.
+    voxel : three floats, optional
+        For NIfTI, in mm: from row to row, from column to column, and across the slice.
 
     Examples
     --------
@@ -34,38 +49,64 @@ def write_image(path: FilePath, image: ArrayLike, data_range: float | None = Non
     >>> cs.read_image("ramp.png")[0]
     array([ 0, 23, 46, 70], dtype=uint8)
     """
-    pixels, given = checked_image("image", image), checked_range(data_range)
+    pixels, given = checked_image("image", image, frames), checked_range(data_range)
     depth = depth_of(pixels) if depth_of(pixels) != "float" else depth_for(given)
-    save_image(path, pixels, depth, known_range(pixels, given))
+    save_image(path, pixels, depth, known_range(pixels, given), frames, voxel)
 
 
-def check_holds(path: FilePath, shape: tuple[int, ...]) -> None:
-    """Refuse a format that cannot hold an image of this shape."""
-    if Path(path).suffix.lower() == ".png" and shape[2:] not in ((), (1,), (3,)):
+def check_holds(path: FilePath, shape: tuple[int, ...], frames: bool = False) -> None:
+    """Refuse a format that cannot hold an image of this shape, or whose extra is missing."""
+    if (suffix := suffix_of(path)) in NEEDS:
+        require(*NEEDS[suffix], f"a {suffix} file")
+    if suffix == ".png" and frames and shape[0] > 1:
         raise ValueError(
-            f"cannot write {path}: PNG holds one band or three, and the image has {shape[2]}: use .tif or .npy"
+            f"cannot write {path}: PNG holds one picture, and there are {shape[0]}: use .tif, .gif, .nii or .npy"
+        )
+    if suffix in (".png", ".gif", ".mp4") and shape[2 + frames :] not in ((), (1,), (3,)):
+        raise ValueError(
+            f"cannot write {path}: {suffix[1:].upper()} holds one band or three, and the image has {shape[-1]}: use .tif or .npy"
         )
 
 
-def save_image(path: FilePath, image: Array, depth: str, data_range: float | None) -> None:
+def save_image(
+    path: FilePath,
+    image: Array,
+    depth: str,
+    data_range: float | None,
+    frames: bool = False,
+    voxel: tuple[float, ...] | None = None,
+) -> None:
     """NPY keeps the floats. PNG and TIFF keep the source's `depth`; floats go into a PNG scaled to 16 bits."""
     check_output(path, SUFFIXES)
-    check_holds(path, image.shape)
-    suffix = Path(path).suffix.lower()
-    if suffix != ".npy":
-        image = _levels(path, magnitude(image[..., 0] if image.shape[2:] == (1,) else image), depth, data_range)
+    check_holds(path, image.shape, frames)
+    suffix, volume = suffix_of(path), np.moveaxis(image, 0, 2) if frames else image
+    if suffix == ".cfl":
+        return write_cfl(path, volume)
     with writing(path) as file:
         if suffix == ".npy":
-            np.save(file, image)
-        elif suffix == ".png":
-            import imagecodecs  # Pillow cannot write 16-bit colour
+            return np.save(file, image)
+        if suffix.startswith(".nii"):
+            return write_nifti(file, magnitude(volume), voxel, suffix.endswith(".gz"))
+        stack = image if frames else image[None]
+        stack = magnitude(stack[..., 0] if stack.shape[3:] == (1,) else stack)
+        stack = _levels(path, stack.reshape(-1, *stack.shape[2:]), depth, data_range).reshape(stack.shape)
+        return PICTURES[suffix](file, stack)
 
-            file.write(imagecodecs.png_encode(image, level=3))
-        elif image.shape[2:] in ((), (3,)):
-            tifffile.imwrite(file, image, photometric="rgb" if image.ndim == 3 else "minisblack")
-        else:
-            unmarked = ["unspecified"] * (image.shape[2] - 1)
-            tifffile.imwrite(file, image, photometric="minisblack", planarconfig="contig", extrasamples=unmarked)
+
+def _write_png(file: BinaryIO, stack: Array) -> None:
+    import imagecodecs  # Pillow cannot write 16-bit colour
+
+    file.write(imagecodecs.png_encode(stack[0], level=3))
+
+
+def _write_tiff(file: BinaryIO, stack: Array) -> None:
+    layout: Options = {"photometric": "rgb" if stack.shape[3:] == (3,) else "minisblack"}
+    if stack.shape[3:] not in ((), (3,)):
+        layout |= {"planarconfig": "contig", "extrasamples": ["unspecified"] * (stack.shape[3] - 1)}
+    tifffile.imwrite(file, stack if len(stack) > 1 else stack[0], **layout)
+
+
+PICTURES = {".png": _write_png, ".tif": _write_tiff, ".tiff": _write_tiff, ".gif": write_gif, ".mp4": write_mp4}
 
 
 def fits(image: Array, data_range: float | None) -> bool:
@@ -80,19 +121,21 @@ def fits(image: Array, data_range: float | None) -> bool:
 
 def _levels(path: FilePath, image: Array, depth: str, data_range: float | None) -> Array:
     """The samples to store in a PNG or TIFF. Warns where values are clipped or rescaled."""
+    dtype = np.dtype("uint8" if suffix_of(path) in (".gif", ".mp4") else "uint16" if depth == "float" else depth)
+    full = np.iinfo(dtype).max
     if depth != "float":
         white = min(data_range or np.inf, np.iinfo(depth).max)
         if not fits(image, white):
             warn(f"much of the image lies outside 0 to {white:g}, and is clipped in {path}: .npy keeps every value")
-        return _quantized(image, 0, 1, white, depth)
-    if Path(path).suffix.lower() != ".png":
+        return _quantized(image, 0, min(full / white, 1), min(white, full), dtype)
+    if suffix_of(path) in (".tif", ".tiff"):
         return image
     low, high = 0.0, data_range or 0.0
     if not fits(image, data_range):
         low, high = float(image.min()), float(image.max())
         reason = f"the image does not lie within 0 to {data_range:g}" if data_range else "no data range is known"
         warn(f"{reason}, so {path} is scaled to the data: black is {low:.4g} and white {high:.4g}")
-    return _quantized(image, low, 65535 / (high - low or 1), 65535, np.uint16)
+    return _quantized(image, low, full / (high - low or 1), full, dtype)
 
 
 def _quantized(image: Array, black: float, gain: float, white: float, dtype: DTypeLike) -> Array:

@@ -1,8 +1,10 @@
 """NPY and NPZ, read with a look at each header first and never unpickled. Also the frame of our versioned formats."""
 
+import itertools
 import math
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -34,16 +36,23 @@ def read_npy(file: IO[bytes], max_pixels: int) -> Array:
     return npy.read_array(file, allow_pickle=False)
 
 
+def is_archive(path: FilePath) -> bool:
+    """Whether it is meant as an .npz, by its name or its content."""
+    return Path(path).suffix.lower() == ".npz" or (Path(path).is_file() and zipfile.is_zipfile(path))
+
+
 class Archive:
     """The arrays of an .npz, each read only when asked for."""
 
-    def __init__(self, file: IO[bytes], max_pixels: int) -> None:
+    def __init__(self, file: IO[bytes], max_pixels: int, folder: str = "") -> None:
+        """With a `folder`, such as "3/", it has only the entries in that."""
         if file.read(2) != ZIP_SIGNATURE:
             raise ValueError("it is not an .npz archive")
         if not zipfile.is_zipfile(file):
             raise ValueError("the archive is damaged or cut short")
-        self._zip, self._max_pixels = zipfile.ZipFile(file), max_pixels
-        self.names = [name.removesuffix(".npy") for name in self._zip.namelist() if name.endswith(".npy")]
+        self._zip, self._max_pixels, self._folder = zipfile.ZipFile(file), max_pixels, folder
+        inside = (name.removeprefix(folder) for name in self._zip.namelist() if name.startswith(folder))
+        self.names = [name.removesuffix(".npy") for name in inside if name.endswith(".npy")]
 
     def header(self, name: str) -> tuple[tuple[int, ...], np.dtype]:
         return self._read(name, npy_header)
@@ -74,12 +83,18 @@ class Archive:
     def _read(self, name: str, read: Callable[[IO[bytes]], Result]) -> Result:
         if name not in self.names:
             raise ValueError(f"it lacks the entry {name}")
-        with self._zip.open(f"{name}.npy") as member:
+        with self._zip.open(f"{self._folder}{name}.npy") as member:
             return read(member)
 
 
 def write_archive(path: FilePath, kind: str, version: int, **entries: Any) -> None:
-    """Write a versioned .npz. Entries that are None are left out."""
-    present = {name: value for name, value in entries.items() if value is not None}
-    with writing(path) as file:
-        np.savez(file, content=kind, format_version=version, **present)
+    write_entries(path, kind, version, entries.items())
+
+
+def write_entries(path: FilePath, kind: str, version: int, *entries: Iterable[tuple[str, Any]]) -> None:
+    """Write a versioned .npz, one entry after another. Those that are None are left out."""
+    with writing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, value in itertools.chain([("content", kind), ("format_version", version)], *entries):
+            if value is not None:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    npy.write_array(member, np.asanyarray(value), allow_pickle=False)

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Self
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._checks import choice, number, numeric_array, read_only, real_array, size_text, warn
 from .._limits import MAX_PIXELS
 from .._pixels import DEPTHS, checked_range, depth_for
-from .._types import Array
+from .._types import Array, Options
 from ..io.numpy_files import write_archive
 from .protocol import Sensing
 from .readings import Readings
@@ -131,6 +131,15 @@ class Measurements(Readings):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz that `load_measurements` reads: whole, or not at all."""
+        version, entries = self.entries()
+        write_archive(path, CONTENT, version, **entries)
+
+    def parts(self) -> Iterator["Measurements"]:
+        """Those that are decoded one at a time: itself, or the slices of a volume."""
+        yield self
+
+    def entries(self) -> tuple[int, Options]:
+        """The oldest version of the file that can hold these, and its entries."""
         sensing, entries, gaps = self.sensing, self.sensing.entries(), _gaps(self)
         later = {"weights": self.weights if gaps.any() else None, "faulty": self.faulty, "frames": self.axes.frames}
         if (
@@ -145,7 +154,7 @@ class Measurements(Readings):
             entries |= {"sensing": sensing.name, "sensing_shape": replace(sensing.axes, frames=None).shape}
             entries |= {"complex": self.is_complex, "background": self.background}
         entries |= {name: getattr(self, name) for name in ("values", "shape", "noise", "data_range", "depth")}
-        write_archive(path, CONTENT, version, **entries, **later)
+        return version, entries | later
 
     def __repr__(self) -> str:
         image = f"{size_text(self.shape)}{' complex' * self.is_complex} image"

@@ -44,7 +44,6 @@ class Prepared(NamedTuple):
     frequencies: tuple[Array, Array] | None = None  # of each, down and across, in cycles per pixel
     places: Array | None = None  # in a scan, the pixel of each, in a flattened layer
     matrix: Array | None = None  # for blocks, the one that takes each block to the last axis of the readings
-    finish: Callable[[Array], Array] = lambda image: image  # from their image to that of the readings given
 
 
 class Sensing(ABC):
@@ -101,7 +100,9 @@ class Sensing(ABC):
 
     def traits(self, readings: Readings) -> Traits:
         rate = readings.count * (1 + np.iscomplexobj(readings.values)) / readings.axes.numbers
-        response = readings.without_background(self.forward(np.ones(readings.shape)) / self.gain) * readings.counted
+        response = (
+            readings.without_background(self.forward(np.ones(readings.axes.shape)) / self.gain) * readings.counted
+        )
         return Traits(rate, bool(np.linalg.norm(response) > 1e-4 * math.sqrt(response.size)))
 
     def prepared(self, readings: Readings, exact: bool) -> Prepared:
@@ -125,9 +126,20 @@ class Sensing(ABC):
                 part += rng.normal(0, deviation, len(part))
         return Readings(self, read_only(values), self.axes_of(image))
 
-    def picture(self) -> tuple[str, Array] | None:
-        """A title, and an image with values in [0, 1] that shows what is sampled."""
+    def guess(self, readings: Readings) -> Array | None:
+        """A quick image to start from, where a better one is known than the flat image that fits best."""
         return None
+
+    def finished(self, image: Array, readings: Readings) -> Array:
+        """What the user gets, from the image of the prepared readings."""
+        return image
+
+    def result_shape(self, axes: Axes) -> tuple[int, ...]:
+        return axes.shape
+
+    def pictures(self, readings: Readings) -> dict[str, Array]:
+        """For a figure: by title, images with values in [0, 1] that show what is sampled."""
+        return {}
 
     def checked(self, image: ArrayLike) -> Array:
         """An image that this sensing can measure."""

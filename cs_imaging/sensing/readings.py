@@ -58,8 +58,8 @@ class Readings:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the image."""
-        return self.axes.shape
+        """Of the image that `reconstruct` gives."""
+        return self.sensing.result_shape(self.axes)
 
     @property
     def is_complex(self) -> bool:
@@ -88,6 +88,13 @@ class Readings:
     @property
     def count(self) -> int:
         return self.values.size if self.weights is None else int(np.count_nonzero(self.weights))
+
+    def rows(self, array: Array) -> Array:
+        """An array in the shape of the values, with a row for each layer or coil."""
+        return array.reshape(-1, array.shape[-1]) if self.sensing.band_axis is None else self.axes.split(array)
+
+    def from_rows(self, rows: Array) -> Array:
+        return rows.reshape(self.values.shape) if self.sensing.band_axis is None else self.axes.joined(rows)
 
     def but(self, **changes: Any) -> "Readings":
         """Plain readings, with these fields changed."""

@@ -1,8 +1,11 @@
 """Reading the measurement file, which `docs/files.md` describes."""
 
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 
-from .._checks import choice, numeric_array, real_array
+from .._checks import choice, integer, numeric_array, real_array
 from .._limits import MAX_PIXELS
 from ..io.files import FilePath, reading
 from ..io.numpy_files import Archive
@@ -10,6 +13,7 @@ from .axes import Axes
 from .kinds import Measurements, Sensing
 from .measurements import CONTENT, VERSION
 from .readings import Readings
+from .volume import Volume
 
 
 def load_measurements(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> Measurements:
@@ -33,24 +37,36 @@ def load_measurements(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> Measur
     """
     with reading(path, "a measurement file") as file:
         archive = Archive(file, max_pixels)
-        only_blocks = archive.check_format(CONTENT, VERSION) == 1
-        name = "blocks" if only_blocks else archive.scalar("sensing", required=True)
-        kind, own_shape = Sensing.kinds[choice("sensing", name, Sensing.kinds)], "sensing_shape"
-        axes = Axes.checked(
-            tuple(archive.array("shape" if only_blocks else own_shape)), max_pixels, archive.scalar("frames")
-        )
-        sensing = kind.from_file(axes, archive, max_pixels)
-        readings = sensing.stored(numeric_array("values", archive.array("values")))
-        if readings.shape != (shape := tuple(archive.array("shape").tolist())):
-            raise ValueError(f"its values are of an image of shape {readings.shape}, but its shape is {shape}")
-        readings = readings.as_real(not archive.scalar("complex", required=not only_blocks))
-        if readings.is_complex and readings.values.dtype.kind != "c":
-            raise ValueError("it says that the image is complex, but its values are real")
-        if readings.values.dtype.kind == "c" and not readings.is_complex and not _gives_complex(sensing):
-            raise ValueError("it says that the image is real, but its values are complex")
-        noise = archive.array("noise") if "noise" in archive.names else None
-        data_range, depth = archive.scalar("data_range"), archive.scalar("depth", required=True)
-        return Measurements.of(_with_extras(readings, archive), noise, data_range, depth, expects_gaps=True)
+        version = archive.check_format(CONTENT, VERSION)
+        if "slices" not in archive.names:
+            return _from_entries(archive, version == 1, max_pixels)
+        count, source = integer("slices", archive.scalar("slices"), 1, len(archive.names)), Path(path).resolve()
+    return Volume(count, partial(_read_slice, source, max_pixels))
+
+
+def _read_slice(path: Path, max_pixels: int, index: int) -> Measurements:
+    with reading(path, "a measurement file") as file:
+        return _from_entries(Archive(file, max_pixels, f"{index}/"), False, max_pixels)
+
+
+def _from_entries(archive: Archive, only_blocks: bool, max_pixels: int) -> Measurements:
+    name = "blocks" if only_blocks else archive.scalar("sensing", required=True)
+    kind, own_shape = Sensing.kinds[choice("sensing", name, Sensing.kinds)], "sensing_shape"
+    axes = Axes.checked(
+        tuple(archive.array("shape" if only_blocks else own_shape)), max_pixels, archive.scalar("frames")
+    )
+    sensing = kind.from_file(axes, archive, max_pixels)
+    readings = sensing.stored(numeric_array("values", archive.array("values")))
+    if readings.shape != (shape := tuple(archive.array("shape").tolist())):
+        raise ValueError(f"its values are of an image of shape {readings.shape}, but its shape is {shape}")
+    readings = readings.as_real(not archive.scalar("complex", required=not only_blocks))
+    if readings.is_complex and readings.values.dtype.kind != "c":
+        raise ValueError("it says that the image is complex, but its values are real")
+    if readings.values.dtype.kind == "c" and not readings.is_complex and not _gives_complex(sensing):
+        raise ValueError("it says that the image is real, but its values are complex")
+    noise = archive.array("noise") if "noise" in archive.names else None
+    data_range, depth = archive.scalar("data_range"), archive.scalar("depth", required=True)
+    return Measurements.of(_with_extras(readings, archive), noise, data_range, depth, expects_gaps=True)
 
 
 def _with_extras(readings: Readings, archive: Archive) -> Readings:

@@ -172,7 +172,7 @@ def cost() -> Table:
         with (
             mock.patch.object(type(taken.sensing), "prepared", Sensing.prepared),
             mock.patch.multiple(
-                verdict, unlike_an_image=lambda *_: [], judged=lambda x, *_: (x, []), unexplained=lambda *_: 0
+                verdict, unlike_an_image=lambda *_: [], judged=lambda x, *_: (x, []), unexplained=lambda *_: None
             ),
         ):
             cs.reconstruct(taken, method="nonlocal", reject=False)

@@ -31,6 +31,35 @@ SENSINGS = {
     "sparse patterns": lambda shape: cs.Patterns(shape, scipy.sparse.coo_array(random_rows(shape, 0.2))),
     "operator": lambda shape: cs.Operator(shape[:2], scipy.sparse.linalg.aslinearoperator(random_rows(shape))),
 }
+
+
+def coil_maps(shape):
+    maps = np.random.default_rng(2).standard_normal((3, *shape[:2], 2)) @ (1, 1j)
+    return maps / np.linalg.norm(maps, axis=0)
+
+
+def points(shape):
+    return np.random.default_rng(3).uniform(-0.5, 0.5, (20, 2)) * shape[:2]
+
+
+# These take one kind of image only: complex without bands, or with frames.
+OTHERS = {
+    "coils": lambda shape: cs.Coils(shape[:2], maps=coil_maps(shape), mask=np.arange(shape[0]) % 4 == 1),
+    "coils off the grid": lambda shape: cs.Coils(shape[:2], maps=coil_maps(shape), trajectory=points(shape)),
+    "hadamard frames": lambda shape: cs.Hadamard(shape, frames=3),
+    "fourier frames": lambda shape: cs.Fourier(shape, frames=3),
+    "pixel frames": lambda shape: cs.Pixels(shape, frames=3),
+}
+every_kind = pytest.mark.parametrize("make", (SENSINGS | OTHERS).values(), ids=SENSINGS | OTHERS)
+
+
+def random_image(sensing, shape, seed):
+    rng = np.random.default_rng(seed)
+    if sensing.name == "coils":
+        return rng.standard_normal((*sensing.shape, 2)) @ (1, 1j)
+    return rng.standard_normal(sensing.shape if sensing.axes.frames else shape)
+
+
 every_sensing = pytest.mark.parametrize("make", SENSINGS.values(), ids=SENSINGS)
 every_shape = pytest.mark.parametrize("shape", [(11, 14), (8, 9, 2)], ids=["grey", "bands"])
 
@@ -40,28 +69,28 @@ def face(photo):
     return photo[20:55, 30:70]
 
 
-@every_sensing
+@every_kind
 @every_shape
 def test_adjoint(make, shape):
-    sensing, image = make(shape), RNG.standard_normal(shape)
-    readings = sensing.forward(RNG.standard_normal(shape))
+    image = random_image(sensing := make(shape), shape, 0)
+    readings = sensing.forward(random_image(sensing, shape, 1))
     assert np.vdot(sensing.forward(image), readings) == pytest.approx(np.vdot(image, sensing.adjoint(readings)))
 
 
-@every_sensing
+@every_kind
 @every_shape
 @pytest.mark.parametrize("ridge", [0, 0.5])
 @pytest.mark.parametrize("weighted", [False, True], ids=["alike", "weighted"])
 def test_projection_solves_its_least_squares_problem(make, shape, ridge, weighted):
-    sensing, (image, z) = make(shape), np.random.default_rng(0).standard_normal((2, *shape))
-    taken, rows = cs.measure(image, sensing=sensing), as_matrix(sensing.forward, shape) / sensing.gain
+    sensing = make(shape)
+    image, z = (random_image(sensing, shape, seed) for seed in (0, 1))
+    taken, rows = cs.measure(image, sensing=sensing), as_matrix(sensing.forward, image.shape) / sensing.gain
     if weighted:
         weights = np.random.default_rng(1).choice([0, 0.3, 1, 4], taken.values.shape)
         taken, rows = taken.weighted(weights), rows * np.sqrt(weights.reshape(-1, 1))
-    rows = np.vstack([rows.real, rows.imag])
-    expected = (
-        z.ravel() + np.linalg.pinv(rows.T @ rows + ridge * np.eye(z.size), 1e-9) @ rows.T @ rows @ (image - z).ravel()
-    )
+    rows = rows if np.iscomplexobj(image) else np.vstack([rows.real, rows.imag])
+    gram = rows.conj().T @ rows
+    expected = z.ravel() + np.linalg.pinv(gram + ridge * np.eye(z.size), 1e-9) @ gram @ (image - z).ravel()
     channels = np.ascontiguousarray(taken.axes.to_channels(z), np.float32)
     with Workers() as workers:
         sensing.projection(taken, 1.0, workers)(channels, ridge, found := np.empty_like(channels), thorough=True)
@@ -70,10 +99,10 @@ def test_projection_solves_its_least_squares_problem(make, shape, ridge, weighte
     np.testing.assert_allclose(rows @ error if weighted and not ridge else error, 0, atol=0.02)
 
 
-@every_sensing
+@every_kind
 @every_shape
 def test_round_trip_through_a_file(tmp_path, make, shape):
-    taken = cs.measure(RNG.random(shape), sensing=make(shape), noise=0.01)
+    taken = cs.measure(random_image(sensing := make(shape), shape, 0), sensing=sensing, noise=0.01, data_range=1)
     if taken.sensing.name == "operator":
         with pytest.raises(ValueError, match="cannot be stored"):
             taken.save(tmp_path / "m.npz")
@@ -81,7 +110,8 @@ def test_round_trip_through_a_file(tmp_path, make, shape):
     taken.save(tmp_path / "m.npz")
     loaded = cs.load_measurements(tmp_path / "m.npz")
     assert (repr(loaded), loaded.noise, loaded.data_range) == (repr(taken), 0.01, 1)
-    np.testing.assert_array_equal(*(cs.reconstruct(m, method="linear") for m in (loaded, taken)))
+    with warnings.catch_warnings(action="ignore"):  # that noise is no image
+        np.testing.assert_array_equal(*(cs.reconstruct(m, method="linear") for m in (loaded, taken)))
 
 
 @every_sensing
@@ -139,7 +169,7 @@ def test_tiny_and_flat_images(sensing, shape):
         ({"sensing": "hadamard", "block": 8}, "block is not an option of hadamard sensing, but of blocks"),
         ({"sensing": "blocks", "selection": "low"}, "selection is not an option of blocks"),
         ({"sensing": "pixels", "selection": "radial"}, "unknown pixels selection"),
-        ({"sensing": "hadamard", "mask": np.eye(8)}, "but of fourier and pixels"),
+        ({"sensing": "hadamard", "mask": np.eye(8)}, "but of .*fourier and pixels"),
         ({"sensing": "pixels", "mask": np.zeros((8, 8))}, "mask is empty"),
         ({"sensing": "fourier", "mask": np.ones((8, 9))}, "mask is 8×9, but the image is 8×8"),
         ({"sensing": "fourier", "mask": np.eye(8), "ratio": 0.2}, "not both"),

@@ -57,7 +57,7 @@ def _under_the_spectrum(readings: Readings, down: Array, across: Array) -> float
     counted, values, radius = readings.counted, readings.values, np.hypot(down, across)
     if readings.background is not None:  # fitted to the fine patterns, where the image is weak
         values = readings.weighted(radius >= np.median(radius)).without_background(values)
-    return noise_floor(*(readings.axes.split(part)[readings.axes.split(counted)] for part in (values, down, across)))
+    return noise_floor(*(readings.rows(part)[readings.rows(counted)] for part in (values, down, across)))
 
 
 def _confirmed(error_at: Callable[[float], float], level: float) -> float:

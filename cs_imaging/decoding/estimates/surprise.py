@@ -50,9 +50,8 @@ class Neighbours:
 
 def among_frequencies(numbers: Array, readings: Readings, frequencies: tuple[Array, Array]) -> Standing:
     """The spread is the geometric mean at like frequencies: a power law, corrected within cells of half an octave."""
-    axes = readings.axes
-    spreads = np.full(axes.split(numbers).shape, np.inf)
-    layers = (axes.split(array) for array in (np.abs(numbers), readings.counted, *frequencies))
+    axes, spreads = readings.axes, np.full(readings.rows(numbers).shape, np.inf)
+    layers = (readings.rows(array) for array in (np.abs(numbers), readings.counted, *frequencies))
     for spread, sizes, counted, down, across in zip(spreads, *layers, strict=True):
         varying = (down > 0) | (across > 0)
         if not (usable := counted & varying).any() or (floor := 0.1 * np.median(sizes[usable])) <= EXACT * sizes.max():
@@ -67,7 +66,7 @@ def among_frequencies(numbers: Array, readings: Readings, frequencies: tuple[Arr
             np.bincount(cells, usable)[cells] - usable + CELL_PRIOR
         )
         spread[varying] = floor * np.exp(law + others)[varying]
-    return Standing(numbers, axes.joined(spreads))
+    return Standing(numbers, readings.from_rows(spreads))
 
 
 def among_neighbours(readings: Readings, places: Array) -> Standing:

@@ -37,11 +37,19 @@ def echo(kspace: Array) -> tuple[int, int]:
         <= ECHO_LEAD * np.roll(sizes, (ECHO_SLACK,) * 2, (0, 1))[: 2 * ECHO_SLACK + 1, : 2 * ECHO_SLACK + 1].max()
     ):
         return 0, 0
-    capped = np.minimum(sizes, 2 * _strongest_neighbour(sizes, 1))
-    smooth = scipy.ndimage.uniform_filter(capped, 3, mode="wrap")
+    smooth = _wide_peaks(sizes)
     row, column = np.unravel_index(smooth.argmax(), smooth.shape)
     if smooth[row, column] <= ECHO_LEAD * max(smooth[0, 0], smooth[-row, -column], 0.01 * sizes[0, 0]):
         return 0, 0
+    return int(row), int(column)
+
+
+def strongest(sizes: Array) -> tuple[int, int]:
+    """The place of the echo among these sizes, wherever their origin is. A spike does not count."""
+    smooth = _wide_peaks(sizes)
+    row, column = np.unravel_index(
+        np.argmax(sizes * (smooth > 0.7 * smooth.max()) if smooth.any() else sizes), sizes.shape
+    )
     return int(row), int(column)
 
 
@@ -49,10 +57,8 @@ def spikes(kspace: Array, is_real: bool) -> Array:
     """A mask of the samples that no image explains: they have no width, and no twin at the negated frequency."""
     places, flat = np.flatnonzero(~np.isnan(kspace)), kspace.ravel()
     values, twins = flat[places], flat[opposite := mirrors(kspace.shape)[places]]
-    sizes, (strongest, typical) = np.abs(values), _neighbours(kspace, places)
-    lone = (
-        (sizes > SPIKE * strongest) & (sizes > (least := harmless(sizes) + 1e-5 * sizes.max())) & (places != opposite)
-    )
+    sizes, (largest, typical) = np.abs(values), _neighbours(kspace, places)
+    lone = (sizes > SPIKE * largest) & (sizes > (least := harmless(sizes) + 1e-5 * sizes.max())) & (places != opposite)
     products = (values * twins)[~np.isnan(twins) & ~lone & ~np.isin(opposite, places[lone])]
     coherence = abs(products.sum()) / (np.abs(products).sum() or np.inf)
     # Where the image may be real, a twin that was not sampled may well exist.
@@ -87,10 +93,11 @@ def has_swapped_quadrants(image: Array) -> bool:
     return all(seams) or all(gaps)
 
 
-def _strongest_neighbour(sizes: Array, reach: int) -> Array:
-    around = np.ones((2 * reach + 1,) * 2, bool)
-    around[reach, reach] = False
-    return scipy.ndimage.maximum_filter(sizes, footprint=around, mode="wrap")
+def _wide_peaks(sizes: Array) -> Array:
+    """Smoothed, after each sample is capped by its neighbours."""
+    around = np.arange(9).reshape(3, 3) != 4
+    capped = np.minimum(sizes, 2 * scipy.ndimage.maximum_filter(sizes, footprint=around, mode="wrap"))
+    return scipy.ndimage.uniform_filter(capped, 3, mode="wrap")
 
 
 def _neighbours(kspace: Array, places: Array) -> tuple[Array, Array]:

@@ -3,10 +3,11 @@
 from ..measurements import Measurements
 from ..protocol import Sensing
 from .blocks import Blocks
+from .coils import Coils
 from .fourier import Fourier
 from .hadamard import Hadamard
 from .operator import Operator
 from .patterns import Patterns
 from .pixels import Pixels
 
-__all__ = ["Blocks", "Fourier", "Hadamard", "Measurements", "Operator", "Patterns", "Pixels", "Sensing"]
+__all__ = ["Blocks", "Coils", "Fourier", "Hadamard", "Measurements", "Operator", "Patterns", "Pixels", "Sensing"]

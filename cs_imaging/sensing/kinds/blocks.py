@@ -173,11 +173,11 @@ class Blocks(Sensing):
     def prepared(self, readings: Readings, exact: bool) -> Prepared:
         return Prepared(readings, excerpt=self._busy_square, matrix=self.matrix)
 
-    def picture(self) -> tuple[str, Array]:
+    def pictures(self, readings: Readings) -> dict[str, Array]:
         side = min(4, math.isqrt(len(self.matrix)))
         rows = self.matrix[: side * side].reshape(side, side, self.block, self.block)
         framed = np.pad((rows / (peak(rows) or 1) + 1) / 2, ((0, 0), (0, 0), (0, 1), (0, 1)), constant_values=1)
-        return "the first rows of the matrix", framed.swapaxes(1, 2).reshape(side * (self.block + 1), -1)
+        return {"the first rows of the matrix": framed.swapaxes(1, 2).reshape(side * (self.block + 1), -1)}
 
     def summary(self) -> str:
         return f"{self.blocks} blocks × {len(self.matrix)}"

@@ -65,6 +65,7 @@ class Fourier(MaskedTransform):
     noun = "Fourier coefficients"
     usual_mistakes = "the readings may not follow the mask's row order, or k-space and mask may be centred differently"
     transform: Fft
+    _echo = (0, 0)  # how far k-space was rolled back, in a prepared copy
 
     def __init__(
         self,
@@ -133,8 +134,8 @@ class Fourier(MaskedTransform):
     def prepared(self, readings: Readings, exact: bool) -> Prepared:
         """Without padding, with the echo in the middle, and with spikes marked."""
         axes, centred = readings.axes, copy.copy(self)
-        shift = echo(self._grids(readings)[0]) if readings.is_complex else (0, 0)
-        centred.places = self._moved(self.places, shift)
+        centred._echo = echo(self._grids(readings)[0]) if readings.is_complex else (0, 0)
+        centred.places = self._moved(self.places, centred._echo)
         frequencies = centred._frequencies(centred.places_in(axes))
         if not exact:
             filler = np.zeros(readings.values.shape, bool)
@@ -154,20 +155,20 @@ class Fourier(MaskedTransform):
         first = np.nan_to_num(centred._grids(readings.without(readings.faulty))[0])
         swapped = self.centered and has_swapped_quadrants(self.transform.shifted(Fft().adjoint(first)))
 
-        def finish(image: Array) -> Array:
-            turns = [
-                k * (np.arange(side) - o) / side for k, side, o in zip(shift, axes.plane, self._origin, strict=True)
-            ]
-            ramp = np.exp(2j * np.pi * np.add.outer(*turns)).astype(image.dtype)
-            return axes.joined(axes.split(image) * ramp)
+        return Prepared(readings, SWAPPED if swapped else None, frequencies=frequencies)
 
-        prepared = Prepared(readings, SWAPPED if swapped else None, frequencies=frequencies)
-        return prepared._replace(finish=finish) if any(shift) else prepared
+    def finished(self, image: Array, readings: Readings) -> Array:
+        """With the phase of an echo that was off the centre."""
+        if not any(self._echo):
+            return image
+        sides = zip(self._echo, self.axes.plane, self._origin, strict=True)
+        turns = np.add.outer(*(k * (np.arange(side) - origin) / side for k, side, origin in sides))
+        return readings.axes.joined(readings.axes.split(image) * np.exp(2j * np.pi * turns).astype(image.dtype))
 
-    def picture(self) -> tuple[str, Array]:
-        return "sampled frequencies", shown(
-            self.first_mask if self.centered else np.fft.fftshift(self.first_mask, (0, 1))
-        )
+    def pictures(self, readings: Readings) -> dict[str, Array]:
+        return {
+            "sampled frequencies": shown(self.first_mask if self.centered else np.fft.fftshift(self.first_mask, (0, 1)))
+        }
 
     def _moved(self, places: Array, origin: Sequence[int]) -> Array:
         """The same samples, in a spectrum that is rolled until this origin is at [0, 0]."""

@@ -132,12 +132,12 @@ class Hadamard(SampledTransform):
             readings, self._other_ordering(readings), frequencies=self._frequencies(self.places_in(readings.axes))
         )
 
-    def picture(self) -> tuple[str, Array]:
+    def pictures(self, readings: Readings) -> dict[str, Array]:
         places = self.places[0] if self.axes.frames else self.places
         mask = np.zeros((self.axes.area, *places.shape[1:]), bool)
         np.put_along_axis(mask, places, True, 0)
         order = np.ix_(*(np.argsort(side, kind="stable") for side in self._sequencies))
-        return "sampled patterns, coarsest at top left", shown(mask.reshape(*self.axes.plane, *mask.shape[1:])[order])
+        return {"sampled patterns, coarsest at top left": shown(mask.reshape(*self.axes.plane, *mask.shape[1:])[order])}
 
     def _frequencies(self, places: Array) -> tuple[Array, Array]:
         rows, columns = np.divmod(places, self.axes.columns)

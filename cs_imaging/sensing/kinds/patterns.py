@@ -135,9 +135,9 @@ class Patterns(Sensing, LinearMap):
         matrix.check_format()
         return cls(axes.shape, matrix, max_pixels=max_pixels)
 
-    def picture(self) -> tuple[str, Array]:
+    def pictures(self, readings: Readings) -> dict[str, Array]:
         first = self.patterns(0, 1)[0].real.astype(float)
-        return "the first pattern", (first - first.min()) / (np.ptp(first) or 1)
+        return {"the first pattern": (first - first.min()) / (np.ptp(first) or 1)}
 
     def summary(self) -> str:
         return f"{self._count:,} patterns"

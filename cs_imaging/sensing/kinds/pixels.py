@@ -88,8 +88,8 @@ class Pixels(MaskedTransform):
     def prepared(self, readings: Readings, exact: bool) -> Prepared:
         return Prepared(readings, excerpt=self._middle, places=self.places_in(readings.axes))
 
-    def picture(self) -> tuple[str, Array]:
-        return "sampled pixels", shown(self.first_mask)
+    def pictures(self, readings: Readings) -> dict[str, Array]:
+        return {"sampled pixels": shown(self.first_mask)}
 
     def _laid_out(self, readings: Readings) -> Iterator[Array]:
         """The weights and then the values, each as (layer, H, W)."""

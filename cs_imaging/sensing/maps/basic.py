@@ -42,6 +42,20 @@ class Identity(LinearMap):
         return y
 
 
+class Multiply(LinearMap):
+    """From (inputs, H, W) to (outputs, H, W): each output is a sum of the inputs, times factors for each pixel."""
+
+    def __init__(self, factors: Array) -> None:
+        """`factors` is (inputs, outputs, H, W)."""
+        self._factors = factors
+
+    def forward(self, x: Array) -> Array:
+        return np.einsum("io...,i...->o...", self._factors, x)
+
+    def adjoint(self, y: Array) -> Array:
+        return np.einsum("io...,o...->i...", self._factors, y.conj()).conj()
+
+
 class Select(LinearMap):
     """The entries at these places of a flattened plane. A place may repeat, or be NONE."""
 

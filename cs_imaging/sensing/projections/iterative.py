@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._types import Array
+from ..axes import Axes
 from ..maps.basic import LinearMap
 from ..maps.fft import Fft, HalfFft
 from ..readings import Readings
@@ -20,18 +21,19 @@ class IterativeProjection:
     overshoot there, and the loop's momentum would make that grow. So such frequencies are scaled down first.
     """
 
-    def __init__(self, normal: Linear, pull: Linear, readings: Readings, steps: int = STEPS) -> None:
+    def __init__(self, normal: Linear, pull: Linear, axes: Axes, steps: int = STEPS, even: bool = False) -> None:
+        """An `even` sensing is known to read no frequency more than once."""
         self._normal, self._pull, self._gradients = normal, pull, WarmGradients(steps)
-        self._complex, plane = readings.is_complex, readings.axes.plane
-        self._fft = Fft() if self._complex else HalfFft(plane)
-        self._density = np.maximum(self._response((readings.axes.layers, *plane)), 1)
+        self._complex, self._fft = axes.is_complex, Fft() if axes.is_complex else HalfFft(axes.plane)
+        self._density = None if even else np.maximum(self._response((axes.layers, *axes.plane)), 1)
 
     def __call__(self, z: Array, ridge: float, out: Array, thorough: bool = False) -> None:
         ridge += THOROUGH_RIDGE if thorough else LEAST_RIDGE
-        factors = np.float32(1 + ridge) / (self._density + np.float32(ridge))
 
         def precondition(residual: Array) -> Array:
-            return self._image(self._spectrum(residual) * factors)
+            if self._density is None:
+                return residual
+            return self._image(self._spectrum(residual) * (np.float32(1 + ridge) / (self._density + np.float32(ridge))))
 
         np.add(z, self._gradients.solve(self._normal, ridge, self._pull(z), z, thorough, precondition), out=out)
 
@@ -64,4 +66,4 @@ def iterative_projection(linear: LinearMap, readings: Readings, unit: float) -> 
         image = linear.adjoint(weights * readings.without_background(misses)).reshape(axes.shape) / gain
         return axes.to_channels(image).astype(np.float32, order="C")
 
-    return IterativeProjection(lambda x: back(seen(x)), lambda z: back(values - seen(z)), readings)
+    return IterativeProjection(lambda x: back(seen(x)), lambda z: back(values - seen(z)), axes)

@@ -1,0 +1,129 @@
+"""What is learned of a trajectory: its scale, its density, its delays, and the Cartesian middle that it covers."""
+
+import math
+
+import numpy as np
+import scipy
+
+from ..._checks import real_array, size_text
+from ..._types import Array
+from ..maps.fft import Fft
+from ..maps.nufft import Nufft
+from .espirit import LARGEST_SIDE, principal_coils
+
+OVERSHOOT = 1.1  # of half the shape, and two samples: how far a trajectory may reach along an axis
+INNERMOST, MOST_FITTED, FITTED_COILS = 3.0, 192, 4  # the radius and the number of samples that show the delays
+RIDGE = 1e-3
+MOST_DELAY, DELAY_GAIN = 3, 0.7  # in samples. A delay is believed if it leaves under this share of the misfit.
+FIT_STEPS = 12  # of conjugate gradients, for the middle
+
+
+def in_cycles(given: object, plane: tuple[int, int] | None) -> tuple[Array, tuple[int, int]]:
+    """The points in cycles across the field of view, and the plane: as given, or as far as they reach."""
+    points = real_array("trajectory", given, (2, 3)).astype(float)
+    if points.shape[-1] != 2 or not points.any():
+        raise ValueError(
+            f"the trajectory is {size_text(points.shape)}, where (spokes, samples, 2) is expected, not all 0"
+        )
+    reach = np.abs(points).reshape(-1, 2).max(axis=0)
+    edge = next((edge for edge in (0.5, math.pi) if reach.max() <= OVERSHOOT * edge), None)
+    if plane is None:
+        if edge:
+            raise ValueError(
+                f"the trajectory spans only ±{reach.max():.2g}, which does not tell the image's size: give shape (--shape)"
+            )
+        side = 2 * np.ceil(np.where(reach > 0.9 * reach.max(), reach.max(), reach) - 0.1).astype(int)
+        return points, (int(side[0]), int(side[1]))
+    if edge and min(plane) > 4 * edge:
+        return points * plane / (2 * edge), plane
+    if (reach > OVERSHOOT * np.array(plane) / 2 + 2).any():
+        raise ValueError(
+            f"the trajectory reaches {reach.max():.4g}, too far for an image of {size_text(plane)}: it must be in cycles "
+            "across the field of view, from −H/2 to H/2, with the coordinate of the rows first"
+        )
+    return points, plane
+
+
+def density(points: Array, plane: tuple[int, int]) -> Array:
+    """The samples around each, where a complete grid has 1. It is a round of Pipe and Menon's estimate, with a tent."""
+    cells, shares = np.divmod(points + np.array(plane) // 2 + 1, 1)
+    corners = [(cells + corner, np.abs(1 - np.array(corner) - shares).prod(axis=1)) for corner in np.ndindex(2, 2)]
+    places = [np.ravel_multi_index(cell.astype(int).T, np.add(plane, 3), mode="clip") for cell, _ in corners]
+    weights = np.ones(len(points))
+    for _ in range(4):
+        sums = sum(
+            np.bincount(at, weights * share, math.prod(np.add(plane, 3)))
+            for at, (_, share) in zip(places, corners, strict=True)
+        )
+        weights /= sum(sums[at] * share for at, (_, share) in zip(places, corners, strict=True))
+    return 1 / weights
+
+
+def with_delays(points: Array, readings: Array) -> tuple[Array, float]:
+    """The (n, 2) points where they truly were, and the share of the innermost readings that no image explains.
+
+    A gradient that is late moves every point along its own course, by some samples on each axis. Where many courses
+    cross, in the middle, only the right delays let them agree.
+    """
+    near = np.flatnonzero(np.hypot(*points.T) <= INNERMOST + MOST_DELAY)
+    if np.sum(np.hypot(*points[near].T) <= INNERMOST) < 1.5 * math.pi * INNERMOST**2:
+        return points, 0.0
+    near, speed = np.random.default_rng(0).permutation(near), _speed(points)
+    values = readings[:, near] / (np.abs(readings).max() or 1)
+    values = (principal_coils(values, FITTED_COILS, 0) @ values).T.astype(complex, order="C").view(float)
+
+    def misfit(delays: Array, start: Array) -> float:
+        """Of the samples that are innermost under the delays `start`. Others would move apart, and fit anything."""
+        inner = np.flatnonzero(np.hypot(*(points[near] + start * speed[near]).T) <= INNERMOST)[:MOST_FITTED]
+        down, across = (points[near[inner]] + delays * speed[near[inner]]).T
+        kernel = np.sinc(np.subtract.outer(down, down)) * np.sinc(np.subtract.outer(across, across))
+        left = RIDGE * scipy.linalg.cho_solve(
+            scipy.linalg.cho_factor(kernel + RIDGE * np.eye(len(inner))), values[inner]
+        )
+        return float(np.sum(left**2) / np.sum(values[inner] ** 2)) if values[inner].any() else 1.0
+
+    # The echo's peak tells the delays roughly, where paths run through the middle and do not start there.
+    peaks = np.sum(values**2, axis=1)[:, None] ** 2 * speed[near]
+    rough = -np.sum(peaks * points[near], axis=0) / (np.sum(peaks * speed[near], axis=0) + 1e-300)
+    start = min(np.zeros(2), rough.clip(-MOST_DELAY, MOST_DELAY), key=lambda delays: misfit(delays, delays))
+    without = misfit(np.zeros(2), np.zeros(2))
+    options = {"initial_simplex": start + 0.4 * np.eye(3, 2, -1), "xatol": 0.01, "fatol": np.inf, "maxfev": 80}
+    bounds = np.column_stack([start - 1.5, start + 1.5])
+    best = scipy.optimize.minimize(misfit, start, (start,), "Nelder-Mead", bounds=bounds, options=options)
+    return (
+        (points + best.x * speed, math.sqrt(best.fun))
+        if best.fun < DELAY_GAIN**2 * without
+        else (points, math.sqrt(without))
+    )
+
+
+def gridded_middle(points: Array, readings: Array, plane: tuple[int, int]) -> Array | None:
+    """Cartesian k-space as far out as the points are dense, by least squares. None if they are nowhere."""
+    reach = np.abs(points).max(axis=1)
+    cells = np.unique(np.rint(points[reach <= LARGEST_SIDE / 2]), axis=0)
+    covered = [
+        side
+        for side in range(6, LARGEST_SIDE + 1, 2)
+        if np.sum(np.abs(cells + 0.5).max(axis=1) < side / 2) > 0.85 * side**2
+    ]
+    if not covered:
+        return None
+    side = min(max(covered), *plane)
+    used, small = reach <= side / 2 + 3, (side + 8, side + 8)
+    nufft, weights = Nufft(points[used], small), 1 / density(points[used], small)
+    values = readings[:, used].astype(complex)
+
+    def normal(flat: Array) -> Array:
+        return nufft.adjoint(weights * nufft.forward(flat.reshape(-1, *small))).ravel() + RIDGE * flat
+
+    system = scipy.sparse.linalg.LinearOperator((len(values) * math.prod(small),) * 2, normal, dtype=complex)
+    images = scipy.sparse.linalg.cg(system, nufft.adjoint(weights * values).ravel(), maxiter=FIT_STEPS)[0]
+    return Fft(centered=True).forward(images.reshape(-1, *small))[:, 4:-4, 4:-4]
+
+
+def _speed(points: Array) -> Array:
+    """The step from one sample to the next. At the end of a spoke, where the next is far, it is the step before."""
+    steps = np.diff(points, axis=0)
+    after, before = np.vstack([steps, steps[-1:]]), np.vstack([steps[:1], steps])
+    lengths, turning = np.hypot(*after.T), np.hypot(*np.diff(after, axis=0, append=after[-1:]).T)
+    return np.where(((turning > 0.5 * lengths) | (lengths > 1.5 * np.hypot(*before.T)))[:, None], before, after)

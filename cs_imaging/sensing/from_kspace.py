@@ -1,0 +1,221 @@
+"""`from_kspace`: from what an MRI scanner delivers to measurements, with all that must be found from the data."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import number, numeric_array, real_array, size_text
+from .._kernels.blas import serial_blas
+from .._limits import MAX_PIXELS
+from .._types import Array
+from ..io.arrays import ArraySource, read_mask
+from ..io.scanners.formats import open_scan, open_trajectory, read_maps
+from ..io.scanners.pulseq import Course
+from ..io.scanners.scan import Scan, Slice
+from .axes import Axes
+from .calibration.coils import (
+    cartesian_maps,
+    dead_coils,
+    echo_of,
+    edge_noise,
+    looks_radial,
+    trajectory_maps,
+    without_oversampling,
+)
+from .calibration.trajectories import in_cycles, with_delays
+from .kinds.coils import Coils, line_mask
+from .measurements import Measurements
+from .volume import Volume
+
+NOISE_SCAN_SLACK = (0.2, 1.5)  # a noise scan is believed within these multiples of the level at the edge of k-space
+MOST_DISAGREEMENT = 0.25  # of the innermost readings, where spokes cross. Real scans have 0.02.
+
+
+def from_kspace(
+    kspace: ArraySource,
+    *,
+    mask: ArraySource | None = None,
+    trajectory: ArraySource | None = None,
+    shape: tuple[int, ...] | None = None,
+    coil_axis: int | None = None,
+    maps: ArraySource | None = None,
+    noise: float | None = None,
+    max_pixels: int = MAX_PIXELS,
+) -> Measurements:
+    """MRI raw data, ready for `reconstruct`. Coil maps, noise, the echo's centre and delays are found from the data.
+
+    Parameters
+    ----------
+    kspace : file or array
+        Siemens twix, ISMRMRD, fastMRI HDF5, BART cfl, NPY or MAT. An array is (H, W), (coils, H, W) or
+        (slices, coils, H, W), centred, and zero where not sampled. With a trajectory, (spokes, samples) takes the
+        place of (H, W), and may be one axis.
+    mask : array or file, optional
+        Use only these samples: (H, W), or one value for each line or spoke.
+    trajectory : array or file, optional
+        (spokes, samples, 2), in cycles across the field of view with the coordinate of the rows first; or a Pulseq
+        file. One that spans only ±0.5 or ±π is rescaled.
+    shape : (H, W), optional
+        With a trajectory, the image's size. By default it is as far as the trajectory reaches.
+    coil_axis : int, optional
+        Where an array has its coils, if not before H.
+    maps : (coils, H, W) array or file, optional
+        The coils' sensitivities, or (slices, coils, H, W). They are needed where the middle of k-space is not complete.
+    noise : float, optional
+        The standard deviation of a complex reading.
+    max_pixels : int
+        A larger image is refused.
+
+    Returns
+    -------
+    Measurements
+        Their sensing is a `Coils`. Several slices or repetitions are read when `reconstruct` comes to them.
+
+    Examples
+    --------
+    >>> image = cs.read_image("sample:camera")[::8, ::8]
+    >>> cs.from_kspace(np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image), norm="ortho")))
+    <Measurements of a 64×64 complex image: 1 coil × 4,096 samples, 1 per pixel>
+    """
+    course = None if trajectory is None else open_trajectory(trajectory, max_pixels)
+    scan = open_scan(kspace, coil_axis, course and course.points.shape[:-1], max_pixels)
+    given = _Given(
+        scan,
+        course,
+        None
+        if mask is None
+        else real_array(
+            "mask", read_mask(mask, max_pixels) if isinstance(mask, str | os.PathLike) else mask, ()
+        ).copy(),
+        None if shape is None else Axes.checked(shape, max_pixels).plane,
+        None if maps is None else _checked_maps(maps, coil_axis, max_pixels),
+        None if noise is None else number("noise", noise),
+        max_pixels,
+    )
+    return Volume(scan.count, given.measurements) if scan.count > 1 or scan.stacked else given.measurements(0)
+
+
+@dataclass(frozen=True)
+class _Given:
+    """All that serves every slice."""
+
+    scan: Scan
+    course: Course | None
+    mask: Array | None
+    shape: tuple[int, int] | None
+    maps: Array | None
+    noise: float | None
+    max_pixels: int
+
+    def measurements(self, index: int) -> Measurements:
+        raw, doubts = self.scan.read(index), list[str]()
+        if np.isinf(raw.kspace).any():
+            raise ValueError("kspace holds infinity: give a sample that was not taken as 0 or NaN")
+        raw = raw._replace(kspace=np.where(np.isnan(raw.kspace), 0, raw.kspace))
+        maps = (
+            self.maps[index]
+            if self.maps is not None and self.maps.ndim == 4 and len(self.maps) == self.scan.count
+            else self.maps
+        )
+        with serial_blas():
+            on_a_grid = self.course is None and raw.trajectory is None
+            sensing, values, noise = (
+                self._cartesian(raw, maps, doubts) if on_a_grid else self._along(raw, index, maps, doubts)
+            )
+        return Measurements.of(sensing.stored(values), noise, None, doubts=doubts)
+
+    def _cartesian(self, raw: Slice, maps: Array | None, doubts: list[str]) -> tuple[Coils, Array, float]:
+        scan, kspace, readout = self.scan, raw.kspace, 1 - self.scan.line_axis
+        if looks_radial(kspace, readout):
+            raise ValueError(
+                "every line passes through the middle of k-space, as spokes do: give trajectory (--trajectory)"
+            )
+        whole = Axes(*kspace.shape[1:])
+        short = without_oversampling(kspace, readout, scan.size[readout]) if scan.size else kspace
+        if self.mask is not None and self.mask.shape != short.shape[1:] != kspace.shape[1:]:
+            short = without_oversampling(
+                kspace * line_mask(self.mask, whole, scan.line_axis), readout, short.shape[1 + readout], True
+            )
+        elif self.mask is not None:
+            short = short * line_mask(self.mask, Axes(*short.shape[1:]), scan.line_axis)
+        plane, sampled = (short.shape[1], short.shape[2]), np.asarray(short.any(axis=0))
+        if not sampled.any():
+            raise ValueError("kspace is all zeros, where it is sampled")
+        wanted = self.shape or scan.size or plane
+        if self.shape and (self.shape[0] > plane[0] or self.shape[1] > plane[1]):
+            raise ValueError(
+                f"shape is {size_text(self.shape)}, but k-space is only {size_text(plane)}: leave shape out"
+            )
+        crop = [min(kept, side) for kept, side in zip(wanted, plane, strict=True)]
+        crop[readout] = crop[readout] if self.shape else plane[readout]
+        frequencies = ((np.argwhere(sampled) - echo_of(short)) / plane + 0.5) % 1 - 0.5
+        noise = self._screened(values := short[:, sampled], frequencies, doubts)
+        if maps is None:
+            reference = (
+                short
+                if raw.calibration is None
+                else without_oversampling(raw.calibration, readout, plane[readout], True)
+            )
+            maps = cartesian_maps(reference * values.any(axis=1)[:, None, None], short, noise)
+        return self._coils(plane, maps, len(values), mask=sampled, crop=tuple(crop), voxel=scan.voxel), values, noise
+
+    def _along(self, raw: Slice, index: int, maps: Array | None, doubts: list[str]) -> tuple[Coils, Array, float]:
+        given, view = self.course or (raw.trajectory, None)
+        known = self.shape or (None if view else self.scan.size) or (None if maps is None else maps.shape[-2:])
+        (points, plane), count = in_cycles(given, known), raw.kspace[0].size
+        if points.size == 2 * count * self.scan.count:  # each slice has its own
+            points = (
+                points.reshape(self.scan.count, -1, 2)[index] if points.ndim == 2 or self.scan.count > 1 else points
+            )
+        if points.size != 2 * count or (
+            points.ndim == 3 and len(raw.kspace[0]) > 1 and points.shape[:2] != raw.kspace.shape[1:]
+        ):
+            raise ValueError(
+                f"the trajectory has {size_text(points.shape[:-1])} points, but each coil has "
+                f"{size_text(raw.kspace.shape[1:])} readings: it is another scan's, or the coils are on another axis"
+            )
+        spokes = points.shape[:2] if points.ndim == 3 else raw.kspace.shape[1:]
+        points, values = points.reshape(-1, 2), raw.kspace.reshape(len(raw.kspace), -1)
+        kept = np.ones(count, bool) if self.mask is None else line_mask(self.mask, Axes(*spokes)).ravel()
+        kept &= values.any(axis=0)
+        if kept.sum() < 2:
+            raise ValueError("kspace is all zeros, where it is sampled")
+        noise = self._screened(values := values[:, kept], points[kept] / plane, doubts)
+        points, disagreement = with_delays(points[kept], values)
+        if disagreement > MOST_DISAGREEMENT + 3 * noise / np.abs(values).max():
+            doubts.append(
+                f"the trajectory does not fit the readings: where its paths cross, they disagree by {disagreement:.0%}. "
+                "Check that it is this scan's, and that its spokes come in the same order"
+            )
+        maps = trajectory_maps(points, values, plane, noise) if maps is None else maps
+        voxel = (view[0] / plane[0], view[1] / plane[1], view[2]) if view else self.scan.voxel
+        return self._coils(plane, maps, len(values), trajectory=points, voxel=voxel), values, noise
+
+    def _screened(self, values: Array, frequencies: Array, doubts: list[str]) -> float:
+        """The noise level. The values of dead coils become 0."""
+        levels = edge_noise(values, frequencies)
+        if (dead := dead_coils(levels, values)).any():
+            doubts.append(
+                f"coil {', '.join(map(str, np.flatnonzero(dead)))}, counting from 0, is dead or holds only noise, and is left out"
+            )
+            values[dead] = 0
+        level, scanned = math.sqrt(np.mean(levels[~dead] ** 2)), self.scan.noise
+        believed = scanned and NOISE_SCAN_SLACK[0] * level <= scanned <= NOISE_SCAN_SLACK[1] * level
+        return self.noise if self.noise is not None else scanned if scanned and believed else level
+
+    def _coils(self, plane: tuple[int, int], maps: Array, coils: int, **options: Any) -> Coils:
+        sensing = Coils(plane, maps=maps, max_pixels=self.max_pixels, **options)
+        if len(sensing.maps) != coils:
+            raise ValueError(f"maps has {len(sensing.maps)} coils, but kspace has {coils}")
+        return sensing
+
+
+def _checked_maps(maps: ArraySource, coil_axis: int | None, max_pixels: int) -> Array:
+    array = numeric_array(
+        "maps", read_maps(maps, max_pixels) if isinstance(maps, str | os.PathLike) else maps, (2, 3, 4)
+    )
+    last = coil_axis in (-1, 2) and array.ndim == 3 and array.shape[2] < min(array.shape[:2])
+    return np.array(np.moveaxis(array, -1, 0) if last else array)

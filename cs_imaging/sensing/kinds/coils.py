@@ -1,0 +1,271 @@
+"""MRI with any number of coils, on a grid or along a trajectory."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._checks import double, integer, numeric_array, read_only, real_array, size_text
+from ..._kernels.threads import Workers
+from ..._limits import MAX_PIXELS
+from ..._types import Array, Options
+from ..axes import Axes
+from ..calibration.espirit import principal_coils
+from ..calibration.kspace import spikes, strongest
+from ..calibration.trajectories import density, in_cycles
+from ..maps.basic import LinearMap, Multiply, Select
+from ..maps.fft import Fft
+from ..maps.nufft import Nufft
+from ..measurements import Measurements, arranged_noise
+from ..projections.coils import coil_normal
+from ..projections.iterative import IterativeProjection
+from ..protocol import Prepared, Projection, Sensing
+from ..readings import Readings, Traits, with_gaps
+from .masked import checked_mask
+
+# Principal components that are decoded, and the share of the maps' energy they may lose.
+MOST_COILS, LEFT_OUT = 12, 5e-3
+STEPS = 1  # of conjugate gradients in a projection. More gain nothing.
+CROWDING = 0.5  # crowded samples share their errors, so each counts less by this power of the density
+MOST_SHOWN = 16  # maps in a figure
+
+
+class Coils(Sensing):
+    """MRI: each coil reads some of the k-space of the image times its own map. `from_kspace` finds the maps.
+
+    Parameters
+    ----------
+    shape : (H, W)
+    maps : (coils, H, W) array
+        The coils' sensitivities. A field of view that folds has two sets, as (2, coils, H, W).
+    mask : array, optional
+        What was sampled of the centred k-space: (H, W), or a value for each line. All of it by default.
+    trajectory : (spokes, samples, 2) or (n, 2) array, optional
+        In place of a mask, the points in cycles across the field of view, with the coordinate of the rows first.
+    crop : (H, W), optional
+        The middle part of the image that `reconstruct` returns.
+    voxel : three floats, optional
+        In mm: from row to row, from column to column, and across the slice.
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> sensing = cs.Coils((32, 32), maps=np.full((4, 32, 32), 0.5), mask=np.arange(32) % 2 == 0)
+    >>> sensing.forward(np.ones((32, 32))).shape
+    (4, 512)
+    """
+
+    name = recipe = "coils"
+    first_version, band_axis = 3, None
+    usual_mistakes = (
+        "the mask or the trajectory may not be this scan's, the maps may be wrong, or the coils may be on another axis "
+        "(--coil-axis)"
+    )
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        *,
+        maps: ArrayLike,
+        mask: ArrayLike | None = None,
+        trajectory: ArrayLike | None = None,
+        crop: tuple[int, ...] | None = None,
+        voxel: tuple[float, ...] | None = None,
+        max_pixels: int = MAX_PIXELS,
+    ) -> None:
+        self.axes, given = Axes.checked(shape, max_pixels), numeric_array("maps", maps, (2, 3, 4))
+        sets = given.reshape((1,) * (4 - given.ndim) + given.shape)
+        if self.axes.bands or sets.shape[2:] != self.axes.plane or len(sets) > 2 or not sets.size:
+            raise ValueError(
+                f"maps is {size_text(given.shape)}, but an image of {size_text(shape)} needs (coils, H, W)"
+            )
+        self._sets = read_only(sets.astype(np.complex64))
+        self.gain = float(np.sqrt(np.sum(np.abs(self._sets[0]) ** 2, axis=0, dtype=float).max())) or 1.0
+        self.crop = (
+            self.axes.plane
+            if crop is None
+            else tuple(integer("crop", c, 1, s) for c, s in zip(crop, self.axes.plane, strict=True))
+        )
+        self.voxel = None if voxel is None else tuple(real_array("voxel", voxel, (1,)).astype(float).tolist())
+        self.mask: Array | None = None
+        self.trajectory: Array | None = None
+        if trajectory is None:
+            self.mask = read_only(np.ones(self.axes.plane, bool) if mask is None else line_mask(mask, self.axes))
+            self._points = np.argwhere(self.mask) - np.array(self.axes.plane) // 2
+            if not len(self._points):
+                raise ValueError("the mask is empty, so it samples nothing")
+        elif mask is None:
+            self.trajectory = read_only(in_cycles(trajectory, self.axes.plane)[0])
+            self._points = self.trajectory.reshape(-1, 2)
+        else:
+            raise ValueError("give mask or trajectory, not both: each says what is sampled")
+
+    @property
+    def maps(self) -> Array:
+        """(coils, H, W). Of two sets, the first."""
+        return self._sets[0]
+
+    def forward(self, image: ArrayLike) -> Array:
+        """The readings, as (coils, m): in the row order of the mask, or along the trajectory."""
+        pixels = double(self.checked(image))
+        if pixels.shape != self.shape:
+            raise ValueError(
+                f"the image is {size_text(pixels.shape)}, but coils take one band, of {size_text(self.shape)}"
+            )
+        return self._encoding.forward(self.axes.split(pixels))
+
+    def adjoint(self, readings: ArrayLike) -> Array:
+        return self.axes.joined(self._encoding.adjoint(self.stored(readings).values))
+
+    def measurements(
+        self, readings: ArrayLike, *, noise: ArrayLike | None = None, data_range: float | None = None
+    ) -> Measurements:
+        """Your readings, ready for `reconstruct`: (coils, m), (coils, spokes, samples), or the whole (coils, H, W)."""
+        given = self.stored(readings)
+        levels = arranged_noise(
+            noise, np.shape(readings), given.values.shape, lambda each: self.stored(each).values.real
+        )
+        return Measurements.of(given, levels, data_range)
+
+    def stored(self, values: ArrayLike) -> Readings:
+        array, wanted = with_gaps("readings", values), (len(self.maps), len(self._points))
+        if self.mask is not None and array.shape[-2:] == self.mask.shape:
+            array = array[..., self.mask]
+        if array.size != wanted[0] * wanted[1] or (wanted[0] > 1 and len(array) != wanted[0]):
+            raise ValueError(
+                f"readings: expected {wanted[0]} coils of {wanted[1]:,} each, but found {size_text(array.shape)}"
+            )
+        return Readings.checked(self, array.reshape(wanted).astype(complex), replace(self.axes, is_complex=True))
+
+    def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
+        return super().simulate(image, noise, rng).as_real(False)
+
+    def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
+        sets, axes = self._sets[: self.axes.layers] / np.float32(self.gain), readings.axes
+        weights = np.ones((1, len(self._points))) if readings.weights is None else readings.weights
+        values = weights * readings.values / (unit * self.gain)
+        if (weights == weights[0]).all():  # then fewer mixes of the coils say as much
+            mixing = principal_coils(sets.swapaxes(0, 1)[..., ::4, ::4], MOST_COILS, LEFT_OUT)
+            sets, values, weights = (
+                np.einsum("ac,sc...->sa...", mixing, sets, optimize=True),
+                mixing @ values,
+                weights[:1],
+            )
+        normal = coil_normal(sets, np.array(list(map(self._kernel, weights))), axes, workers)
+        target = axes.to_channels(axes.joined((self._sampling @ Multiply(sets)).adjoint(values))).astype(np.float32)
+        return IterativeProjection(normal, lambda z: target - normal(z), axes, STEPS, even=self.mask is not None)
+
+    def entries(self) -> Options:
+        return {
+            "maps": self._sets,
+            "mask": self.mask,
+            "trajectory": self.trajectory,
+            "crop": self.crop,
+            "voxel": self.voxel,
+        }
+
+    def traits(self, readings: Readings) -> Traits:
+        share = np.sum(readings.counted.any(axis=0) / self._density) / self.axes.area
+        return Traits(min(float(share), 1.0), sees_mean=True, smears_hot_pixels=False)
+
+    def prepared(self, readings: Readings, exact: bool) -> Prepared:
+        """With a band for each set of maps, with spikes marked, and with less weight on crowded samples."""
+        own, points = copy.copy(self), self._points
+        own.axes = replace(self.axes, bands=2 if len(self._sets) == 2 else None)
+        if self.mask is not None:
+            echo = strongest(self._grid(np.linalg.norm(readings.values / readings.pixel_scale, axis=0)))
+            points = points + np.array(self.axes.plane) // 2 - echo
+            faulty = [
+                np.roll(
+                    spikes(np.roll(self._grid(np.where(c, v, np.nan), np.nan), np.negative(echo), (0, 1)), False),
+                    echo,
+                    (0, 1),
+                )[self.mask]
+                for v, c in zip(readings.values, readings.counted, strict=True)
+                if c.any()
+            ]
+            readings = readings.but(faulty=np.array(faulty)) if len(faulty) == len(self.maps) else readings
+        else:
+            readings = readings.weighted(np.broadcast_to(self._density**-CROWDING, readings.values.shape))
+        readings = readings.but(sensing=own, axes=replace(own.axes, is_complex=True))
+        down, across = (np.broadcast_to(side, readings.values.shape) for side in np.abs(points / self.axes.plane).T)
+        return Prepared(readings, frequencies=(down, across))
+
+    def guess(self, readings: Readings) -> Array:
+        """The zero-filled or gridded image."""
+        return self.axes.joined(self._encoding.adjoint(readings.values / self._density)) / self.gain**2
+
+    def finished(self, image: Array, readings: Readings) -> Array:
+        """With the measured samples put back into each coil, and the coils combined by their root sum of squares."""
+        unit, multiply = readings.pixel_scale, Multiply(self._sets[: self.axes.layers])
+        layers = self.axes.split(image / unit).astype(np.complex64)
+        coils = multiply.forward(layers)
+        misses = (readings.values / unit - self._sampling.forward(coils)) * readings.counted
+        coils += self._sampling.adjoint((misses / self._density).astype(np.complex64))
+        phase = np.exp(1j * np.angle(multiply.adjoint(coils)[0]))
+        top, left = (side // 2 - kept // 2 for side, kept in zip(self.axes.plane, self.crop, strict=True))
+        whole = (np.linalg.norm(coils, axis=0) * phase).astype(image.dtype) * unit
+        return whole[top : top + self.crop[0], left : left + self.crop[1]].copy()
+
+    def result_shape(self, axes: Axes) -> tuple[int, ...]:
+        return self.crop
+
+    def pictures(self, readings: Readings) -> dict[str, Array]:
+        places = np.clip(
+            np.rint(self._points).astype(int) + np.array(self.axes.plane) // 2, 0, np.subtract(self.axes.plane, 1)
+        )
+        sampled, maps = np.zeros(self.axes.plane), np.abs(self.maps[:MOST_SHOWN])
+        sampled[tuple(places.T)] = 1
+        plain = np.linalg.norm(self._sampling.adjoint(readings.values / readings.pixel_scale / self._density), axis=0)
+        across = int(np.ceil(np.sqrt(len(maps))))
+        maps = np.pad(maps, ((0, -len(maps) % across), (0, 0), (0, 0))).reshape(-1, across, *self.axes.plane)
+        title = "gridded" if self.mask is None else "zero-filled"
+        return {
+            "sampling": sampled,
+            title: plain / (np.quantile(plain, 0.999) or 1),
+            "coil maps": np.block(list(map(list, maps))) / (maps.max() or 1),
+        }
+
+    def summary(self) -> str:
+        return f"{len(self.maps)} coil{'s' * (len(self.maps) > 1)} × {len(self._points):,} samples"
+
+    @property
+    def _sampling(self) -> LinearMap:
+        if self.mask is None:
+            return Nufft(self._points, self.axes.plane)
+        return Select(np.flatnonzero(self.mask), self.axes.plane) @ Fft(centered=True)
+
+    @property
+    def _encoding(self) -> LinearMap:
+        return self._sampling @ Multiply(self._sets[: self.axes.layers])
+
+    @cached_property
+    def _density(self) -> Array:
+        """Of the samples around each, but no less than that of a complete grid."""
+        return (
+            np.ones(len(self._points))
+            if self.mask is not None
+            else np.maximum(density(self._points, self.axes.plane), 1)
+        )
+
+    def _grid(self, values: Array, elsewhere: float = 0) -> Array:
+        grid = np.full(self.axes.plane, elsewhere, values.dtype)
+        grid[self.mask] = values
+        return grid
+
+    def _kernel(self, weights: Array) -> Array:
+        """See `coil_normal`."""
+        if self.mask is None:
+            return Nufft(self._points, self.axes.plane).kernel(weights)
+        kernel = np.fft.ifftshift(self._grid(weights.astype(np.float32)))
+        return next((lines for lines in (kernel[:, :1], kernel[:1]) if (kernel == lines).all()), kernel)
+
+
+def line_mask(given: ArrayLike, axes: Axes, line_axis: int = 0) -> Array:
+    """As `checked_mask`. A value for each line runs along `line_axis`, if it fits there."""
+    mask = real_array("mask", given, ())
+    along = mask.ndim == 1 and len(mask) == axes.plane[line_axis]
+    return checked_mask(np.expand_dims(mask, 1 - line_axis) if along else mask, axes)

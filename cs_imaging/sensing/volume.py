@@ -1,0 +1,57 @@
+"""Measurements of several slices, each of which is read, calibrated and decoded alone."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..io.numpy_files import write_entries
+from .measurements import CONTENT, VERSION, Measurements
+
+
+class Volume(Measurements):
+    """It holds only the first slice. Its `values` and its sensing's `maps` have all, and are gathered on first use."""
+
+    def __init__(self, count: int, read: Callable[[int], Measurements], first: Measurements | None = None) -> None:
+        self._read, self._first = read, first or read(0)
+        vars(self).update(
+            sensing=_Slices(self), axes=replace(self._first.axes, frames=count), traits=self._first.traits
+        )
+        self.noise, self.doubts, self.data_range, self.depth = None, self._first.doubts, None, "float"
+
+    def parts(self) -> Iterator[Measurements]:
+        return (self._read(index) if index else self._first for index in range(self.shape[0]))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.axes.frames or 1, *self._first.shape
+
+    @cached_property
+    def values(self) -> Array:  # type: ignore[override]
+        """(slices, coils, m), or one after another if slices differ in their samples."""
+        each = [part.values for part in self.parts()]
+        return np.array(each) if len({own.shape for own in each}) == 1 else np.concatenate(each, axis=None)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        own = ((f"{k}/{name}", item) for k, part in enumerate(self.parts()) for name, item in part.entries()[1].items())
+        write_entries(path, CONTENT, VERSION, [("slices", self.shape[0])], own)
+
+
+class _Slices:
+    """Stands for the sensings of all slices. What they share, such as `name` and `voxel`, is the first one's."""
+
+    def __init__(self, volume: Volume) -> None:
+        self._volume = volume
+
+    @cached_property
+    def maps(self) -> Array:
+        return np.array([vars(part)["sensing"].maps for part in self._volume.parts()])
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(next(self._volume.parts()).sensing, name)
