@@ -4,7 +4,7 @@ from .coding.dictionaries import dct_dictionary as dct_dictionary
 from .coding.storage import load_codes as load_codes
 from .decoding.reconstruct import reconstruct as reconstruct
 from .io.image_output import write_image as write_image
-from .io.images import read_image as read_image
+from .io.read_image import read_image as read_image
 from .metrics import psnr as psnr
 from .metrics import ssim as ssim
 from .sensing.from_kspace import from_kspace as from_kspace
@@ -16,6 +16,7 @@ from .sensing.kinds import Measurements as Measurements
 from .sensing.kinds import Operator as Operator
 from .sensing.kinds import Patterns as Patterns
 from .sensing.kinds import Pixels as Pixels
+from .sensing.kinds import Snapshot as Snapshot
 from .sensing.measure import measure as measure
 from .sensing.storage import load_measurements as load_measurements
 from .sparse.factorization import factorize as factorize

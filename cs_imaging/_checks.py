@@ -3,13 +3,15 @@
 import difflib
 import importlib
 import itertools
+import logging
 import math
 import numbers
 import os
 import sys
 import traceback
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -97,6 +99,18 @@ def warn(message: str) -> None:
     package, frames = str(Path(__file__).parent), traceback.walk_stack(sys._getframe())
     inside = itertools.takewhile(lambda frame: frame[0].f_code.co_filename.startswith(package), frames)
     warnings.warn(message, stacklevel=1 + len(list(inside)))
+
+
+@contextmanager
+def silenced(logger: str) -> Iterator[None]:
+    """Hold back a library's log."""
+    log = logging.getLogger(logger)
+    before = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        log.setLevel(before)
 
 
 def peak(array: Array) -> float:

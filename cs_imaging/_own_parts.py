@@ -34,19 +34,21 @@ class OwnPart:
         if not callable(self._function):
             raise ValueError(f"{role} must be a function, or its name as module:function, not {function!r}")
 
+    def __reduce__(self) -> tuple[type, tuple[str, str | Function]]:
+        return OwnPart, (self.role, self._given)  # a lock cannot be pickled
+
     @functools.cached_property
     def _function(self) -> Function:
         if not isinstance(self._given, str) or ":" not in self._given:
             return cast(Function, self._given)
-        here = str(Path.cwd())
-        sys.path.append(here)  # a command does not look in the current folder by itself
+        sys.path.append(here := str(Path.cwd()))  # a command does not look in the current folder by itself
         try:
             return pkgutil.resolve_name(self._given)
         except Exception as error:
             reason = f"{type(error).__name__}: {error}. Is its file in this folder, or on PYTHONPATH?"
             raise ValueError(f"cannot import the {self.role} {self.name}: {reason}") from error
         finally:
-            sys.path.remove(here)
+            sys.path[:] = [entry for entry in sys.path if entry is not here]
 
     def __call__(
         self, *arguments: object, shape: tuple[int, ...] | None = None, real: bool = False, finite: bool = True
@@ -65,7 +67,7 @@ class OwnPart:
             raise OwnPartError(f"{who} returned the shape {array.shape}, where {shape} is expected", self.name)
         if real and array.dtype.kind == "c":
             raise OwnPartError(f"{who} returned complex numbers for real ones", self.name)
-        return array
+        return array.copy()  # the function may write its next result to the same place
 
 
 def is_own(part: object) -> bool:

@@ -24,6 +24,20 @@ def checked_image(name: str, image: object, frames: bool = False) -> Array:
     return array
 
 
+def is_stack(shape: tuple[int, ...]) -> bool:
+    """Whether an array of three axes looks like (frames, H, W), and not like (H, W, bands)."""
+    return len(shape) == 3 and shape[2] >= 16 and (2 * shape[0] <= min(shape[1:]) or shape[0] != shape[1] == shape[2])
+
+
+def joined_parts(array: Array) -> Array:
+    """Complex numbers, if the array has their real and imaginary parts on a last axis of 2."""
+    return (
+        array[..., 0] + 1j * array[..., 1]
+        if array.ndim > 1 and array.shape[-1] == 2 and array.dtype.kind != "c"
+        else array
+    )
+
+
 def magnitude(image: Array) -> Array:
     """A complex image's magnitude. A real image is left as it is."""
     return np.abs(image) if image.dtype.kind == "c" else image

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ SSIM_WINDOW = 7
 SSIM_TILE = 125  # its many temporaries then stay in the cache, which doubles the speed
 
 
-def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None = None) -> float:
+def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None = None, frames: bool = False) -> float:
     """The peak signal-to-noise ratio, 10·log₁₀(data_range² / mean squared error), in dB.
 
     Parameters
@@ -26,6 +27,8 @@ def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
     data_range : float, optional
         255 for a uint8 reference, 65535 for uint16, 1 for floats within [0, 1], and the peak for complex ones.
         Otherwise it must be given.
+    frames : bool
+        They are videos, and the result is the mean over their frames.
 
     Returns
     -------
@@ -37,17 +40,20 @@ def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
     >>> round(cs.psnr(np.zeros((2, 2)), np.full((2, 2), 0.1)), 6)
     20.0
     """
-    pair = _Pair(reference, estimate, data_range)
+    return float(np.mean(list(map(_psnr, _pairs(reference, estimate, data_range, frames)))))
+
+
+def _psnr(pair: "_Pair") -> float:
     error = sum(np.sum(np.subtract(*pair.part(rows)) ** 2) for rows in row_bands(*pair.reference.shape[:2]))
     return 10 * math.log10(pair.reference.size / error) if error else math.inf
 
 
-def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None = None) -> float:
+def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None = None, frames: bool = False) -> float:
     """scikit-image's structural similarity, with its 7×7 window, averaged over bands.
 
     Parameters
     ----------
-    reference, estimate, data_range
+    reference, estimate, data_range, frames
         As in `psnr`.
 
     Returns
@@ -60,9 +66,12 @@ def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
     >>> cs.ssim(np.eye(8), np.eye(8))
     1.0
     """
+    return float(np.mean(list(map(_ssim, _pairs(reference, estimate, data_range, frames)))))
+
+
+def _ssim(pair: "_Pair") -> float:
     from skimage.metrics import structural_similarity
 
-    pair = _Pair(reference, estimate, data_range)
     height, width = pair.reference.shape[:2]
     margin = min(SSIM_WINDOW, height, width) - 1 & ~1  # the window's size less one, and the size is odd
     if not margin:
@@ -76,21 +85,29 @@ def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
     return float(np.average(scores, weights=weights))
 
 
-class _Pair:
-    """A reference and an estimate, checked, with the range to score them in."""
+def _pairs(reference: ArrayLike, estimate: ArrayLike, data_range: float | None, frames: bool) -> list["_Pair"]:
+    """One for each frame. All share the range of the whole reference."""
+    given = checked_image("reference", reference, frames), checked_image("estimate", estimate, frames)
+    truth, guess = (
+        array.reshape(len(array) if frames else 1, *array.shape[frames : frames + 2], -1) for array in given
+    )
+    if truth.shape != guess.shape:
+        raise ValueError(
+            f"the reference is {size_text(given[0].shape)}, but the estimate is {size_text(given[1].shape)}"
+        )
+    white, truth, guess = required_range(truth, data_range), magnitude(truth), magnitude(guess)
+    low, high = float(truth.min()), float(truth.max())
+    ends = (0, max(white, high)) if truth.dtype.kind == "u" or 0 <= low <= high <= white else (-math.inf, math.inf)
+    return [_Pair(*pair, white, ends) for pair in zip(truth, guess, strict=True)]
 
-    def __init__(self, reference: ArrayLike, estimate: ArrayLike, data_range: float | None) -> None:
-        self.reference, self.estimate = checked_image("reference", reference), checked_image("estimate", estimate)
-        if np.atleast_3d(self.reference).shape != np.atleast_3d(self.estimate).shape:
-            raise ValueError(
-                f"the reference is {size_text(self.reference.shape)}, but the estimate is "
-                f"{size_text(self.estimate.shape)}"
-            )
-        self.white = required_range(self.reference, data_range)
-        self.reference, self.estimate = (np.atleast_3d(magnitude(image)) for image in (self.reference, self.estimate))
-        low, high = float(self.reference.min()), float(self.reference.max())
-        bounded = self.reference.dtype.kind == "u" or 0 <= low <= high <= self.white
-        self.ends = (0, max(self.white, high)) if bounded else (-math.inf, math.inf)
+
+class _Pair(NamedTuple):
+    """A reference and an estimate, each (H, W, bands), with the range to score them in and the ends to clip at."""
+
+    reference: Array
+    estimate: Array
+    white: float
+    ends: tuple[float, float]
 
     def part(self, *where: slice) -> tuple[Array, Array]:
         """This part of both images, in units of the range."""

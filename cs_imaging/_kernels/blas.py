@@ -50,10 +50,14 @@ class _Limit:
     """A process-wide limit is restored by the last caller out, and a thread's own limit by that thread."""
 
     def __init__(self) -> None:
-        self.reset()
+        self._lock, self._holders, self._process = threading.Lock(), 0, 0
+        self._shared: list[tuple[LibController, int]] = []
 
-    def reset(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
+    def after_fork(self) -> None:
+        """In the child, whose copy of the limit no caller is left to restore."""
+        if self._holders:
+            _restore(self._shared)
+        self._lock, self._holders, self._process = threading.Lock(), 0, self._process + 1
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
@@ -61,15 +65,15 @@ class _Limit:
             shared, own = map(_hold, _libraries())
             if not self._holders:
                 self._shared = shared
-            self._holders += 1
+            self._holders, process = self._holders + 1, self._process
         try:
             yield
         finally:
             with self._lock:
-                self._holders -= 1
+                self._holders -= process == self._process
                 _restore(own if self._holders else own + self._shared)
 
 
 serial_blas = _Limit()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=serial_blas.reset)
+    os.register_at_fork(after_in_child=serial_blas.after_fork)

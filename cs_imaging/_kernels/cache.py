@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile, InTreeCacheLocator
 from numba.core.codegen import CPUCodegen
 from numba.core.compiler import CompileResult
 from numba.core.cpu import CPUContext
@@ -49,22 +49,39 @@ class _CheckedFile(IndexDataCacheFile):
         return super()._load_data(name)
 
 
+class _ReadOnlyLocator(InTreeCacheLocator):
+    """The last resort, where no folder can be written: an install may still have come with its cache."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Locating(CompileResultCacheImpl):
+    _locator_classes = [*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator]  # noqa: RUF012
+
+
 class SafeCache(FunctionCache):
     """One pair of files for each signature and processor. They are overwritten when the sources change."""
+
+    _impl_class = _Locating
 
     def __init__(self, function: Callable[..., object], digest: str) -> None:
         super().__init__(function)
         self._digest, self._label = digest, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        beside = str(Path(function.__code__.co_filename).with_name("__pycache__"))
+        self._folders = [self.cache_path] if numba.config.CACHE_DIR else list(dict.fromkeys([self.cache_path, beside]))  # type: ignore[attr-defined]
 
     def load_overload(self, sig: Signature, target_context: CPUContext) -> CompileResult | None:
-        with suppress(Exception):
-            self._open(sig, target_context.codegen())
-            return super().load_overload(sig, target_context)
+        for folder in self._folders:
+            with suppress(Exception):
+                self._open(sig, target_context.codegen(), folder)
+                if found := super().load_overload(sig, target_context):
+                    return found
         return None
 
     def save_overload(self, sig: Signature, data: CompileResult) -> None:
         with suppress(Exception):
-            self._open(sig, data.codegen)
+            self._open(sig, data.codegen, self.cache_path)
             self._impl.locator.ensure_cache_path()
             self.flush()
             super().save_overload(sig, data)
@@ -81,6 +98,6 @@ class SafeCache(FunctionCache):
         if self._impl.check_cachable(data):
             self._cache_file.save(self._index_key(sig, data.codegen), (self._digest, self._impl.reduce(data)))
 
-    def _open(self, sig: Signature, codegen: CPUCodegen) -> None:
+    def _open(self, sig: Signature, codegen: CPUCodegen, folder: str) -> None:
         variant = hashlib.sha256(repr(self._index_key(sig, codegen)).encode()).hexdigest()[:12]
-        self._cache_file = _CheckedFile(self.cache_path, f"{self._label}-{variant}", self._digest)
+        self._cache_file = _CheckedFile(folder, f"{self._label}-{variant}", self._digest)

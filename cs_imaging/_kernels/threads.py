@@ -1,15 +1,17 @@
 """Plain Python threads over kernels that release the GIL.
 
-Numba's own `parallel=True` can abort under threads or after a fork, and offers neither progress nor Ctrl-C.
+Numba's own `parallel=True` can abort under threads or after a fork, and offers neither progress nor Ctrl-C. The pools
+of `concurrent.futures` refuse work once the main thread has ended.
 """
 
+import functools
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Self, TypeVar
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
+from typing import Any, Self, TypeVar
 
 from .._checks import integer
 from .blas import hold_worker_to_one_thread, serial_blas
@@ -17,8 +19,6 @@ from .blas import hold_worker_to_one_thread, serial_blas
 Item = TypeVar("Item")
 
 BAR_DELAY = 0.3  # seconds
-
-_spare_pools: dict[int, ThreadPoolExecutor] = {}  # by size
 
 
 def usable_cores() -> int:
@@ -42,27 +42,19 @@ def per_thread(make: Callable[[], Item]) -> Callable[[], Item]:
     return get
 
 
-@contextmanager
-def _borrowed_pool(size: int) -> Iterator[ThreadPoolExecutor]:
-    """The last call's pool serves the next, since starting a thread costs a tenth of a small reconstruction."""
-    pool = _spare_pools.pop(size, None) or ThreadPoolExecutor(size)
-    try:
-        yield pool
-    except BaseException:  # it may still be busy
-        pool.shutdown(wait=False)
-        raise
-    _end_spare_pools()
-    _spare_pools[size] = pool
+def progress_bar(**settings: object) -> Any:
+    """A tqdm bar."""
+    return _quiet_tqdm()(**settings)
 
 
-def _end_spare_pools() -> None:
-    with suppress(KeyError):
-        while True:
-            _spare_pools.popitem()[1].shutdown()
+@functools.cache
+def _quiet_tqdm() -> Any:
+    """tqdm's own leaves a thread behind, and its lock fixes the start method of `multiprocessing`."""
+    from tqdm import tqdm
 
-
-if hasattr(os, "register_at_fork"):  # threads do not survive a fork
-    os.register_at_fork(before=_end_spare_pools, after_in_child=_spare_pools.clear)
+    kind: Any = type("Bar", (tqdm,), {"monitor_interval": 0})
+    kind.set_lock(threading.RLock())
+    return kind
 
 
 class Workers:
@@ -70,17 +62,21 @@ class Workers:
 
     def __init__(self, threads: int | None = None, progress: bool = False) -> None:
         self._threads = usable_cores() if threads is None else integer("threads", threads, 1, 4096)
-        self._progress = progress
+        self._progress, self._helpers = progress, list[threading.Thread]()
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._reports: SimpleQueue[BaseException | None] = SimpleQueue()
 
     def __enter__(self) -> Self:
-        self._stack = ExitStack()
-        self._stack.enter_context(serial_blas())
-        if self._threads > 1:
-            self._pool = self._stack.enter_context(_borrowed_pool(self._threads - 1))
+        self._blas = serial_blas()
+        self._blas.__enter__()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        for _helper in self._helpers:
+            self._jobs.put(None)
+        for helper in self._helpers if failure is not KeyboardInterrupt else ():  # else they end after their item
+            helper.join()
+        self._blas.__exit__(None, None, None)
 
     def each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
         """Call `work` on every item, in no fixed order. An error or Ctrl-C drops the items not yet begun."""
@@ -93,15 +89,15 @@ class Workers:
             finally:
                 queue.clear()
 
-        def help_out() -> None:
-            hold_worker_to_one_thread()
-            drain()
-
-        helpers = [self._pool.submit(help_out) for _ in range(min(self._threads, len(queue)) - 1)]
+        asked = self._start_helpers(min(self._threads, len(queue)) - 1)
+        for _ in range(asked):
+            self._jobs.put(drain)
         drain()
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        with suppress(Empty):  # a helper that has not woken up yet is not waited for
+            while asked and self._jobs.get_nowait():
+                asked -= 1
+        for error in filter(None, [self._reports.get() for _ in range(asked)]):
+            raise error
 
     @contextmanager
     def bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:
@@ -109,11 +105,27 @@ class Workers:
         if not self._progress or not total:
             yield lambda _: None
             return
-        from tqdm import tqdm
-
         layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-        with tqdm(desc=label, total=total, delay=BAR_DELAY, leave=False, bar_format=layout) as shown:
+        with progress_bar(desc=label, total=total, delay=BAR_DELAY, leave=False, bar_format=layout) as shown:
             yield shown.update
+
+    def _start_helpers(self, wanted: int) -> int:
+        """How many of them there are. An interpreter that is shutting down may start none."""
+        with suppress(RuntimeError):
+            while len(self._helpers) < wanted:
+                (helper := threading.Thread(target=self._help, daemon=True)).start()
+                self._helpers.append(helper)
+        return max(min(wanted, len(self._helpers)), 0)
+
+    def _help(self) -> None:
+        hold_worker_to_one_thread()
+        while job := self._jobs.get():
+            try:
+                job()
+            except BaseException as error:
+                self._reports.put(error)
+            else:
+                self._reports.put(None)
 
 
 def _popped(queue: deque[Item]) -> Iterator[Item]:

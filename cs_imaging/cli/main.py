@@ -3,7 +3,6 @@
 import argparse
 import io
 import itertools
-import logging
 import os
 import re
 import signal
@@ -15,7 +14,7 @@ from concurrent.futures import Future, wait
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._checks import suggestion
+from .._checks import silenced, suggestion
 from .._types import Options
 from ..io.files import abandon_writes
 from . import approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
@@ -35,6 +34,10 @@ COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     """Its errors are short, and suggest a spelling."""
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf$)")  # argparse would take -3e38 for a flag
 
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"error: {message}\nSee {self.prog} --help.\n")
@@ -79,8 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         args = build_parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # it logs what it then raises
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), silenced("tifffile"):  # it logs what it then raises
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:

@@ -4,6 +4,8 @@ import argparse
 
 import cs_imaging as cs
 
+from .._checks import warn
+from .._pixels import is_stack
 from .._types import Array
 from . import options
 from .report import print_report, sampling
@@ -20,12 +22,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     options.check_outputs([(args.out, (".npz",))], [args.image, args.matrix, args.mask])
-    image = cs.read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
+    image = read_image(args)
     save_and_report(args, measure_image(args, image))
 
 
+def read_image(args: argparse.Namespace) -> Array:
+    image = cs.read_image(args.image, gray=args.gray, frames=args.frames, max_pixels=args.max_pixels)
+    if not args.frames and is_stack(image.shape):
+        warn(f"{args.image} is read as one picture of {image.shape[2]} bands: if it is a video, give --frames")
+    return image
+
+
 def measure_image(args: argparse.Namespace, image: Array) -> "cs.Measurements":
-    return cs.measure(image, sensing=args.sensing, ratio=args.ratio, **options.sensing_options(args))
+    return cs.measure(
+        image, sensing=args.sensing, ratio=args.ratio, frames=args.frames, **options.sensing_options(args)
+    )
 
 
 def save_and_report(args: argparse.Namespace, taken: "cs.Measurements") -> None:

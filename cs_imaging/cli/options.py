@@ -1,11 +1,14 @@
 """Options that several commands share. They have the names and the defaults of the Python functions."""
 
 import argparse
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
+
+import numpy as np
 
 from .._limits import MAX_PIXELS
 from .._types import Array, Options
@@ -57,13 +60,26 @@ def picked(args: argparse.Namespace, names: Iterable[str]) -> Options:
 
 def sensing_options(args: argparse.Namespace) -> Options:
     """The options that `measure` and `benchmark` share, with the mask read from its file."""
-    return picked(args, SENSING) | {"mask": read_mask(args.mask, args.max_pixels) if args.mask else None}
+    return picked(args, SENSING) | {"mask": read_masks(args) if args.mask else None}
+
+
+def read_masks(args: argparse.Namespace) -> Array:
+    """A snapshot camera's, if they come as 8- or 16-bit pictures, are shares of white."""
+    mask = read_mask(args.mask, args.max_pixels, getattr(args, "frames", False))
+    pictures = getattr(args, "sensing", "") == "snapshot" and mask.dtype.kind == "u" and mask.max() > 1
+    return mask / np.iinfo(mask.dtype).max if pictures else mask
 
 
 def shape(text: str) -> tuple[int, ...]:
     if not re.fullmatch(r"\d+([xX×,]\d+){1,2}", text):
         raise argparse.ArgumentTypeError(f"expected HxW such as 480x640, or HxWxBANDS, got {text!r}")
     return tuple(map(int, re.findall(r"\d+", text)))
+
+
+def fraction(text: str) -> float:
+    """As 0.125, or as 1/8."""
+    above, slash, below = text.partition("/")
+    return float(above) / (float(below) or math.nan) if slash else float(text)
 
 
 def noise(text: str) -> float | Array:
@@ -107,13 +123,14 @@ def add_sensing(parser: argparse.ArgumentParser, single: bool = True) -> None:
     """A benchmark takes lists of sensings and ratios, and not a `single` one."""
     group = parser.add_argument_group("sensing")
     if single:
-        group.add_argument("--sensing", choices=SIMULATED, default="blocks", help="default: blocks")
+        group.add_argument("--sensing", choices=(*SIMULATED, "snapshot"), default="blocks", help="default: blocks")
+        group.add_argument("--frames", action="store_true", help="it is a video, with samples of its own in each frame")
         text = f"readings over pixels, in (0, 1]; for blocks, within a block (default: {DEFAULT_RATIO})"
-        group.add_argument("--ratio", type=float, metavar="R", help=text)
+        group.add_argument("--ratio", type=fraction, metavar="R", help=text)
     text = "; ".join(f"{sensing}: {', '.join(rules)}" for sensing, rules in SELECTIONS.items())
     group.add_argument("--selection", metavar="S", help=f"what to sample, by default the first. {text}")
     group.add_argument(
-        "--mask", metavar="FILE", help="for fourier (centred) and pixels: your own, as an image or array"
+        "--mask", metavar="FILE", help="for fourier (centred), pixels and snapshot: your own, as an image or array"
     )
     text = "standard deviation of noise on each measurement, in grey levels (default: 0)"
     group.add_argument("--noise", type=float, default=0.0, metavar="S", help=text)

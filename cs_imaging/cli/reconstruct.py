@@ -55,8 +55,12 @@ def execute(args: argparse.Namespace) -> None:
     white = taken.data_range if args.data_range is None else args.data_range
     if args.reference:
         frames = bool(taken.axes.frames)
-        reference = cs.read_image(args.reference, gray=args.gray or False, max_pixels=args.max_pixels)
-        reference = to_gray(reference) if reference.shape == (*taken.shape, 3) else reference
+        reference = cs.read_image(args.reference, gray=args.gray, frames=frames, max_pixels=args.max_pixels)
+        reference = (
+            to_gray(reference.reshape(-1, *reference.shape[-2:])).reshape(taken.shape)
+            if reference.shape == (*taken.shape, 3)
+            else reference
+        )
         if taken.shape not in (reference.shape, (*reference.shape, 1)):
             found, wanted = size_text(reference.shape), size_text(taken.shape)
             raise ValueError(f"the reference is {found}, but the measurements are of a {wanted} image")
@@ -102,7 +106,9 @@ def reconstruct_and_report(
     checks, lines["checks"] = checked(result)
     facts |= checks
     if reference is not None:
-        facts |= {metric.__name__: metric(reference, image, data_range=white) for metric in (cs.psnr, cs.ssim)}
+        facts |= {
+            metric.__name__: metric(reference, image, data_range=white, frames=frames) for metric in (cs.psnr, cs.ssim)
+        }
         lines["quality"] = f"PSNR {facts['psnr']:.2f} dB, SSIM {facts['ssim']:.4f}"
     if args.figure:
         title = f"reconstruction: {lines.get('quality', method)}"

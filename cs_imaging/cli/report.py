@@ -60,7 +60,9 @@ def sampling(taken: "cs.Measurements") -> tuple[Options, dict[str, str | None]]:
     lines: dict[str, str | None] = {"image": size_text(taken.shape) + ", complex" * taken.is_complex}
     rate = f"{taken.measurements_per_pixel:.3g} measurements per pixel"
     if taken.sensing.name != "blocks":
-        return facts | {"measurements": _count(taken)}, lines | {"sampling": f"{taken.sensing.summary()}, {rate}"}
+        first = next(taken.parts())  # the slices of a volume are not read for this
+        count = first.values.size // (taken.axes.bands or 1) * (1 if first is taken else taken.shape[0])
+        return facts | {"measurements": count}, lines | {"sampling": f"{taken.sensing.summary()}, {rate}"}
     names = ("block", "stride", "blocks", "measurements_per_block", "uncovered_pixels")
     placing = f"stride {taken.stride}" if taken.stride else "listed positions"
     return facts | {name: getattr(taken, name) for name in names}, lines | {
@@ -68,12 +70,6 @@ def sampling(taken: "cs.Measurements") -> tuple[Options, dict[str, str | None]]:
         "sampling": f"{taken.measurements_per_block} measurements per block (ratio {taken.ratio:.3g}), {rate}",
         "uncovered": f"{taken.uncovered_pixels:,} pixels, left at 0" if taken.uncovered_pixels else None,
     }
-
-
-def _count(taken: "cs.Measurements") -> int:
-    """The readings of one band, frame or coil."""
-    first = next(taken.parts())
-    return first.rows(first.values).shape[1]
 
 
 def checked(result: "Result") -> tuple[Options, str]:

@@ -3,11 +3,9 @@
 import argparse
 from pathlib import Path
 
-import cs_imaging as cs
-
 from .._pixels import required_range
 from . import options, reconstruct
-from .measure import measure_image
+from .measure import measure_image, read_image
 
 EXAMPLE = "run sample:camera --sensing hadamard --ratio 0.1 --figure figure.png"
 
@@ -21,12 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> None:
-    if Path(args.image).is_dir():
+    if Path(args.image).is_dir() and not args.frames:
         raise ValueError(
-            f"{args.image} is a folder, and run takes one image: use cs-imaging benchmark {args.image} -o DIR"
+            f"{args.image} is a folder, and run takes one image: use cs-imaging benchmark {args.image} -o DIR, or for a video --frames"
         )
     reconstruct.check_outputs(args, [args.image, args.matrix, args.mask])
     reconstruct.chosen(args, args.sensing)
-    image = cs.read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
+    image = read_image(args)
     white = required_range(image, args.data_range)
     reconstruct.reconstruct_and_report(args, measure_image(args, image), image, white)

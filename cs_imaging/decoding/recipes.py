@@ -75,6 +75,8 @@ class Recipe:
     wide_until: float = 0.75  # for this share of the steps,
     wide_gain: float = 1.4  # at this multiple of the threshold
     nonlocal_blend: Blend = Blend(0.348, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
+    blends: bool = True  # whether a result on texture moves back toward the method before
+    groups_in_joint: float = 0.0  # the share of the steps of `nonlocal` with which `joint` ends
     linear_share: float = 0.0  # of `linear` in `nonlocal`. If above 0, cross-validation may choose another.
 
 
@@ -134,6 +136,22 @@ RECIPES["coils"] = Recipe(
     _SMALL_GROUPS,
     lead_in=0.5,
     wide_every=6,
+)
+# Fitted on the clips bunny and cockatoo, and on pans across scikit-image's astronaut and gravel.
+RECIPES["frames"] = Recipe(
+    Schedule(steps=16, momentum=0.8, feedback=0.4, start=4.0, final=0.4, noise_floor=0.5, trust=0.7),
+    Schedule(steps=50, momentum=0.88, feedback=0.4, start=0.9, final=0.035, noise_floor=0.2, trust=2.0),
+    (Grouping(8, 64, 12), Grouping(6, 48, 9)),
+    uses=2,
+    lead_in=1.0,
+    wide_every=6,
+    blends=False,
+    groups_in_joint=0.25,
+)
+RECIPES["snapshot"] = replace(
+    RECIPES["frames"],
+    joint=Schedule(steps=16, momentum=0.8, feedback=0.4, start=5.0, final=1.0, noise_floor=0.5, trust=0.7),
+    nonlocal_=Schedule(steps=100, momentum=0.88, feedback=0.4, start=2.7, final=0.04, noise_floor=0.2, trust=2.0),
 )
 # Chosen with scikit-image's total variation, wavelet and non-local means denoisers.
 OWN_DENOISER = Schedule(steps=60, momentum=0.4, feedback=0.0, start=0.8, final=0.05, noise_floor=0.6, trust=1.5)

@@ -1,5 +1,6 @@
 """`reconstruct`: from measurements to an image."""
 
+import math
 from typing import Any, Literal, Unpack, cast, overload
 
 import numpy as np
@@ -111,7 +112,9 @@ def reconstruct(  # type: ignore[misc]
 
 def _assembled(taken: Measurements, noise: Noise, request: Request) -> Result:
     image, levels, rejected, norms, warnings = None, [], [], np.zeros(2), dict.fromkeys(taken.doubts)
-    with request.workers.bar("slices", taken.shape[0] if isinstance(taken, Volume) else 0) as advance:
+    with request.workers.bar(
+        "slices" if isinstance(taken, Volume) else "frames", math.prod(taken.shape) * bool(taken.axes.frames)
+    ) as advance:
         for piece in pieces(taken, noise):
             warnings |= dict.fromkeys(piece.doubts)
             found = decode(piece, request, raised := list[str]())
@@ -121,13 +124,13 @@ def _assembled(taken: Measurements, noise: Noise, request: Request) -> Result:
             if piece.in_image:
                 image = np.zeros(taken.shape, found.image.dtype) if image is None else image
                 image = image.astype(np.result_type(image, found.image), copy=False)
-                image[piece.in_image] = found.image
+                image[piece.in_image] = found.image[piece.kept]
             else:
                 image = found.image
             levels.append((piece.numbering, found.noise))
             rejected.append(found.rejected)
             norms = np.hypot(norms, found.norms)
-            advance(1)
+            advance(found.image[piece.kept].size)
     noise = noise if isinstance(noise, np.ndarray) else _noise_used(taken, levels)
     return Result(
         cast(Array, image),
@@ -139,7 +142,7 @@ def _assembled(taken: Measurements, noise: Noise, request: Request) -> Result:
 
 
 def _noise_used(taken: Measurements, levels: list[tuple[Array | int, float]]) -> float | Array:
-    """One level, unless bands differ in theirs. Of slices it is the median."""
+    """One level, unless bands differ in theirs. Of slices or runs of frames it is the median."""
     if len({level for _, level in levels}) == 1 or taken.axes.frames:
         return float(np.median([level for _, level in levels]))
     each = np.zeros(taken.values.shape)

@@ -22,6 +22,7 @@ from .blocks.presets import BlockChoices, block_choices
 from .blocks.solve import reconstruct_blocks
 from .channels import Together, each_alone
 from .estimates.contrast import Contrast, evenness, graininess
+from .frames import across_frames, on_tall_images, tall
 from .loop import Denoiser, Steps, anneal
 
 
@@ -53,7 +54,7 @@ class Decoder:
     def __init__(self, readings: Readings, request: Request, unit: float) -> None:
         self.readings, self.request, self.unit = readings, request, unit
         self.recipe, self._rate = fitted.RECIPES[readings.sensing.recipe], readings.traits.rate
-        self._plane, self._workers = readings.axes.plane, request.workers
+        self._plane, self._frames, self._workers = readings.axes.plane, readings.axes.frames or 1, request.workers
         self._start: tuple[float, Array] | None = None  # each with its noise level, since several stages want them
         self._linear: tuple[float, Array] | None = None
         self.project = readings.sensing.projection(readings, unit, request.workers)
@@ -93,7 +94,7 @@ class Decoder:
 
     def smoothed(self, noise: float, count: int) -> Array:
         level, x = self.in_pixels(noise), self._first_guess
-        ridge = (level / (fitted.LINEAR_TRUST * Contrast.of(x).ordinary or 1)) ** 2 if level else 0.0
+        ridge = (level / (fitted.LINEAR_TRUST * self.contrast(x).ordinary or 1)) ** 2 if level else 0.0
         lengths = np.geomspace(fitted.LINEAR_WIDEST / math.sqrt(min(self._rate, 1)), fitted.LINEAR_NARROWEST, count)
         steps = Steps(lengths, np.full(count, ridge), fitted.LINEAR_MOMENTUM)
         x = self._run("linear", x, Smoothing(self._plane), steps)
@@ -105,7 +106,7 @@ class Decoder:
     def refine(self, noise: float, method: str, own: OwnPart | None = None) -> Array:
         """From the start to the result of `joint` or `nonlocal`."""
         x, recipe, level, axes = self.start(noise), self.recipe, self.in_pixels(noise), self.readings.axes
-        if not (contrast := Contrast.of(x)).ordinary:
+        if not (contrast := self.contrast(x)).ordinary:
             return x
         real_bands = 1 if axes.is_complex else axes.bands or 1
         alike = real_bands > 1 and self.readings.sensing.same_in_each_band and level < fitted.QUIET * contrast.ordinary
@@ -118,7 +119,11 @@ class Decoder:
             x = self._joint(x, steps(recipe.joint, recipe.lead_in if method == "nonlocal" else 1), noise, alike)
         if own:
             return self._run(own.name, x, self._in_own_units(own), steps(fitted.OWN_DENOISER))
-        return self._nonlocal(x, steps(recipe.nonlocal_), alike) if method == "nonlocal" else x
+        share = 1 if method == "nonlocal" else recipe.groups_in_joint
+        return self._nonlocal(x, steps(recipe.nonlocal_, share), alike) if share else x
+
+    def contrast(self, x: Array) -> Contrast:
+        return Contrast.of(tall(x, self._frames))
 
     def in_pixels(self, noise: float) -> float:
         """A complex reading's noise is shared between its two parts."""
@@ -139,16 +144,25 @@ class Decoder:
             else:
                 narrow(image, tau, step, out)
 
-        x = self._run("joint", start, self._together(denoise, start, alike), steps)
-        return self._toward_linear(x, noise, fitted.share_of_linear(self._rate, evenness(x), graininess(x)))
+        x = self._run("joint", start, self._together(across_frames(denoise, self._frames), start, alike), steps)
+        return (
+            self._toward_linear(x, noise, fitted.share_of_linear(self._rate, evenness(x), graininess(x)))
+            if recipe.blends
+            else x
+        )
 
     def _nonlocal(self, start: Array, steps: Steps, alike: bool) -> Array:
-        recipe, apart = self.recipe, alike and len(start) > 3  # bands beyond RGB may show quite different things
-        settings = (1 if apart else len(start), *self._plane), recipe.groupings, recipe.uses, fitted.COUPLING * alike
-        groups_of = cache(lambda channel: GroupShrinkage(*settings, self._workers))
+        recipe, channels = self.recipe, len(start) // self._frames
+        apart = alike and channels > 3  # bands beyond RGB may show quite different things
+        settings = (1 if apart else channels, *self._plane), recipe.groupings, recipe.uses, fitted.COUPLING * alike
+        groups_of = cache(lambda channel: GroupShrinkage(*settings, self._workers, self._frames))
         denoise = each_alone(groups_of) if apart else groups_of(0)
         x = self._run("nonlocal", start, self._together(denoise, start, alike), steps)
-        return _blend(x, start, fitted.share_of_joint(self._rate, groups_of(0).unlikeness, recipe.nonlocal_blend))
+        return (
+            _blend(x, start, fitted.share_of_joint(self._rate, groups_of(0).unlikeness, recipe.nonlocal_blend))
+            if recipe.blends
+            else x
+        )
 
     def _run(self, label: str, x: Array, denoise: Denoiser, steps: Steps) -> Array:
         with self._workers.bar(label, len(steps.taus)) as advance:
@@ -168,7 +182,9 @@ class Decoder:
         return x
 
     def _together(self, denoise: Denoiser, guide: Array, alike: bool) -> Denoiser:
-        return denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, alike)
+        guide = tall(guide, self._frames)
+        mixed = denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, alike)
+        return on_tall_images(mixed, self._frames)
 
     def _in_own_units(self, own: OwnPart) -> Denoiser:
         axes = self.readings.axes

@@ -3,9 +3,10 @@
 import importlib
 import math
 import re
+import threading
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,14 +14,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._checks import choice, size_text, warn
-from .._limits import MAX_PIXELS, check_pixels
-from .._pixels import checked_image, to_gray
+from .._limits import check_pixels
 from .._types import Array
 from .files import FilePath, reading, split_name
 from .numpy_files import NPY_SIGNATURE, npy_header, read_npy
 from .png import pixels_only
 from .samples import EXIF_ORIENTATION, Samples, chosen_page, full_scale, gray_if_equal, stretched
-from .tiff import read_tiff
+from .tiff import TIFF_SIGNATURE, read_tiff
 
 SAMPLE_PREFIX = "sample:"
 # Files that ship inside scikit-image, so that no download is needed.
@@ -33,41 +33,13 @@ SAMPLES = {
 }
 MOST_PIXELS_PER_BYTE = {"JPEG": 2048, "GIF": 4096, "BMP": 2**14}  # no valid file of these formats packs more
 
+_filters_lock = threading.Lock()
+
 Decoder = Callable[[BinaryIO, int | None, int], Samples]  # (file, page, max_pixels)
 
 
-def read_image(path: FilePath, *, gray: bool = False, max_pixels: int = MAX_PIXELS) -> Array:
-    """Read PNG, TIFF, JPEG, BMP, WebP, GIF, PGM/PPM or NPY.
-
-    Parameters
-    ----------
-    path : str or Path
-        A file, ``FILE:N`` for page N of a stack, counting from 0, or ``sample:NAME``.
-    gray : bool
-        Turn RGB into luma.
-    max_pixels : int
-        A larger image is refused.
-
-    Returns
-    -------
-    array
-        (H, W) or (H, W, bands), upright, in the file's own dtype. 1-bit and palette images become uint8.
-
-    Examples
-    --------
-    >>> cs.read_image("sample:astronaut").shape
-    (512, 512, 3)
-    """
-    pixels = read_pixels(path, max_pixels)
-    try:
-        checked_image("the image", pixels)
-    except ValueError as error:
-        raise ValueError(f"cannot read {path} as an image: {error}") from error
-    return np.require(to_gray(pixels) if gray else pixels, pixels.dtype.newbyteorder("="), ["C", "W"])
-
-
 def read_pixels(source: FilePath, max_pixels: int) -> Array:
-    """As `read_image`, but unchecked, so that a scan may hold NaN."""
+    """One picture, unchecked, so that a scan may hold NaN."""
     path, page = split_name(image_path(source))
     with reading(path, "an image") as file:
         decode = _decoder(file.read(16))
@@ -110,21 +82,29 @@ def _with_pillow(plugin: str, opener: str, file: BinaryIO, page: int | None, max
     size = file.seek(0, 2)
     file.seek(0)
     # The plugin is called directly because Image.open applies Pillow's own size limit, which only a global can lift.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="PIL")  # of damaged metadata
-        with getattr(importlib.import_module(f"PIL.{plugin}ImagePlugin"), opener)(file) as image:
-            check_pixels("the image", image.size[::-1], max_pixels)
-            if math.prod(image.size) > size * MOST_PIXELS_PER_BYTE.get(image.format, math.inf):
-                raise ValueError("it holds fewer pixels than its header claims, so it is damaged or cut short")
-            extras = image.format == "MPO" and page is None  # phones append previews and gain maps to a photograph
-            if number := chosen_page(1 if extras else getattr(image, "n_frames", 1), page):
-                image.seek(number)
-            samples = Samples.with_alpha_last(_pillow_pixels(image, file))
-            with suppress(Exception):  # damaged EXIF says nothing
-                samples = samples._replace(orientation=int(image.getexif().get(EXIF_ORIENTATION, 1)))
+    with _without_pillows_warnings():
+        image = getattr(importlib.import_module(f"PIL.{plugin}ImagePlugin"), opener)(file)
+    with image:
+        check_pixels("the image", image.size[::-1], max_pixels)
+        if math.prod(image.size) > size * MOST_PIXELS_PER_BYTE.get(image.format, math.inf):
+            raise ValueError("it holds fewer pixels than its header claims, so it is damaged or cut short")
+        extras = image.format == "MPO" and page is None  # phones append previews and gain maps to a photograph
+        if number := chosen_page(1 if extras else getattr(image, "n_frames", 1), page):
+            image.seek(number)
+        samples = Samples.with_alpha_last(_pillow_pixels(image, file))
+        with suppress(Exception), _without_pillows_warnings():  # damaged EXIF says nothing
+            samples = samples._replace(orientation=int(image.getexif().get(EXIF_ORIENTATION, 1)))
     if extras:
         warn("the JPEG holds further pictures: only the main one is read")
     return samples
+
+
+@contextmanager
+def _without_pillows_warnings() -> Iterator[None]:
+    """They are of damaged metadata. Two threads in `catch_warnings` at once would leave its filter on for good."""
+    with _filters_lock, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="PIL")
+        yield
 
 
 def _png(file: BinaryIO, page: int | None, max_pixels: int) -> Samples:
@@ -186,6 +166,6 @@ _DECODERS: dict[bytes, Decoder] = {
     rb"GIF8[79]a": partial(_with_pillow, "Gif", "GifImageFile"),
     rb"P[14][\s#]": partial(_with_pillow, "Ppm", "PpmImageFile"),
     rb"P[2356][\s#]": _netpbm,
-    rb"II[*+]\0|MM\0[*+]": read_tiff,
+    TIFF_SIGNATURE: read_tiff,
     NPY_SIGNATURE: _npy,
 }

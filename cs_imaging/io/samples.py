@@ -81,7 +81,8 @@ def chosen_page(count: int, page: int | None) -> int:
     """The page to read. With several, the user must have chosen."""
     if page is None and count > 1:
         raise ValueError(
-            f"it has several pages or frames ({count}): choose one as FILE:N, with N from 0 to {count - 1}"
+            f"it has several pages or frames ({count}): choose one as FILE:N, with N from 0 to {count - 1}, or read "
+            "all as a video with frames=True (--frames)"
         )
     if page is not None and page >= count:
         raise ValueError(f"it has no page {page}: pages count from 0, and the last is {count - 1}")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._checks import warn
+from .._types import Array
 from .table_cells import Row, is_value
 
 _INDEX_NAME = re.compile(r"|#|index|idx|id|no\.?|nr\.?|number|unnamed: 0", re.IGNORECASE)
@@ -42,7 +43,25 @@ def without_margins(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[first:end]) for row in rows]
 
 
-def column_comes_first(labels: list[str]) -> bool:
+def without_empty_edges(values: Array, titled: bool, shape: tuple[int, ...] | None) -> Array:
+    """In a table whose empty cells are gaps, drop the empty rows and columns that only a spreadsheet added.
+
+    They are gaps too if the scan skips as many lines elsewhere, or leaves a margin on both sides.
+    """
+    for axis in (0, 1):
+        filled = np.flatnonzero(~np.isnan(values).all(axis=1 - axis))
+        length, first, end = values.shape[axis], filled[0], filled[-1] + 1
+        if shape and end - first <= shape[axis] <= length:
+            first = min(first, length - shape[axis]) if titled and not axis else max(end - shape[axis], 0)
+            end = first + shape[axis]
+        else:
+            first *= titled and not axis
+            end = length if filled[0] > first or length - end < np.diff(filled).max(initial=1) else end
+        values = values.take(range(first, end), axis)
+    return values
+
+
+def column_comes_first(labels: list[str], otherwise: bool = False) -> bool:
     """Whether the nearest of these lines that names the axes, as "x,y" or "# col (px); row (px)" do, starts with x."""
     for line in reversed(labels):
         text = re.sub(
@@ -57,7 +76,7 @@ def column_comes_first(labels: list[str]) -> bool:
             raise ValueError(f"the header {line[:60]!r} names the axes both ways: head the columns row,column")
         if verdicts:
             return verdicts[0]
-    return False
+    return otherwise
 
 
 def _is_label(cells: list[str], width: int) -> bool:

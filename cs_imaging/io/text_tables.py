@@ -7,7 +7,7 @@ from typing import BinaryIO, NamedTuple
 
 from .._types import Array
 from .table_cells import Row, to_array
-from .table_labels import split_off_labels, without_margins
+from .table_labels import split_off_labels, without_empty_edges, without_margins
 
 MAX_BYTES = 2**30
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type
@@ -23,11 +23,13 @@ class Table(NamedTuple):
     labels: list[str]  # the titles, comments and headers above them
 
 
-def parse_table(file: BinaryIO, columns: int | None = None, gaps: bool = False) -> Table:
+def parse_table(
+    file: BinaryIO, columns: int | None = None, gaps: bool = False, shape: tuple[int, ...] | None = None
+) -> Table:
     """A 2-D array from delimited text.
 
     `columns`, if the caller knows it, settles whether a line such as `1,5` is one number or two. With `gaps`, empty
-    cells and NaN are allowed.
+    cells and NaN are allowed, and `shape` settles whether empty rows and columns at the edge are gaps or margins.
     """
     if file.seek(0, 2) > MAX_BYTES:
         raise ValueError(f"text is limited to {MAX_BYTES:,} bytes: save the array as .npy")
@@ -49,7 +51,10 @@ def parse_table(file: BinaryIO, columns: int | None = None, gaps: bool = False) 
     delimiter = _delimiter(numeric, lines[0][1], columns)
     trim = list if empty_is_gap else without_margins
     start, rows = split_off_labels(trim([Row(number, _split(line, delimiter)) for number, line in lines]), trim)
-    return Table(to_array(rows, delimiter, gaps), every[: start - 1])
+    values = to_array(rows, delimiter, gaps)
+    return Table(
+        without_empty_edges(values, start > lines[0][0], shape) if empty_is_gap else values, every[: start - 1]
+    )
 
 
 def decode(data: bytes) -> str:

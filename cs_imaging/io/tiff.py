@@ -1,7 +1,9 @@
 """Reading TIFF: which page is the image, and what its samples mean."""
 
+import functools
 import math
 import struct
+from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,22 +14,38 @@ from .._limits import check_numbers, check_pixels
 from .._types import Array
 from .samples import EXIF_ORIENTATION, Samples, chosen_page, from_inks, from_ycbcr, gray_if_equal, inverted, stretched
 
+TIFF_SIGNATURE = rb"II[*+]\0|MM\0[*+]"
 THUMBNAIL_SIDE = 512  # an unmarked page counts as a thumbnail if it is no larger, and at most half the image's size
 SMOOTH_TABLE = 12  # of 255: the mean step of a look-up table stays under this, and that of a photograph's palette not
 
 
 def read_tiff(file: BinaryIO, number: int | None, max_pixels: int) -> Samples:
     with tifffile.TiffFile(file) as tiff:
-        _refuse_endless_pages(tiff, file)
-        pages = _full_pages(tiff)
-        series = next((series for series in tiff.series if series.keyframe.offset == pages[0].offset), None)
-        whole = series is not None and series.size >= len(pages) * pages[0].size
-        if (whole and set(series.axes) - set(pages[0].axes)) or pages[0].imagedepth > 1:  # type: ignore[union-attr]
-            page, samples = pages[0], _from_stack(series, pages[0], number, max_pixels)
-        else:
-            page = pages[chosen_page(len(pages), number)]
-            samples = _bands_last(_checked(page, max_pixels).asarray(), page.axes)
-        return _interpreted(samples, page, tiff.is_imagej)
+        count, read = _frames(tiff, file, max_pixels)
+        return read(chosen_page(count, number))
+
+
+def read_tiff_stack(file: BinaryIO, max_pixels: int) -> Iterator[Samples]:
+    with tifffile.TiffFile(file) as tiff:
+        count, read = _frames(tiff, file, max_pixels)
+        yield from map(read, range(count))
+
+
+def _frames(tiff: TiffFile, file: BinaryIO, max_pixels: int) -> tuple[int, Callable[[int], Samples]]:
+    """The number of pictures, and what reads one."""
+    _refuse_endless_pages(tiff, file)
+    pages = _full_pages(tiff)
+    series = next((series for series in tiff.series if series.keyframe.offset == pages[0].offset), None)
+    whole = series is not None and series.size >= len(pages) * pages[0].size
+    if (whole and set(series.axes) - set(pages[0].axes)) or pages[0].imagedepth > 1:  # type: ignore[union-attr]
+        count, read = _stack(series, _checked(pages[0], max_pixels), max_pixels)
+        return count, lambda number: _interpreted(read(number), pages[0], tiff.is_imagej)
+
+    def read_page(number: int) -> Samples:
+        page = _checked(pages[number], max_pixels)
+        return _interpreted(_bands_last(page.asarray(), page.axes), page, tiff.is_imagej)
+
+    return len(pages), read_page
 
 
 def _refuse_endless_pages(tiff: TiffFile, file: BinaryIO) -> None:
@@ -65,19 +83,20 @@ def _checked(page: TiffPage, max_pixels: int) -> TiffPage:
     return page
 
 
-def _from_stack(series: Any, page: TiffPage, number: int | None, max_pixels: int) -> Array:
+def _stack(series: Any, page: TiffPage, max_pixels: int) -> tuple[int, Callable[[int], Array]]:
     """Channels are bands of one image. Any other axis, such as depth or time, makes a stack."""
     frames = [k for k, axis in enumerate(series.axes) if axis not in "YXSC"]
-    shape = [series.shape[k] for k in frames]
-    place = dict(
-        zip(frames, np.unravel_index(chosen_page(math.prod(shape), number), shape) if shape else (), strict=True)
-    )
-    _checked(page, max_pixels)
-    if "C" not in series.axes and len(series.pages) == math.prod(shape):
-        return _bands_last(series.pages[number or 0].asarray(), page.axes)
-    check_numbers("the stack", series.shape, max_pixels)
-    frame = series.asarray()[tuple(place.get(k, slice(None)) for k in range(series.ndim))]
-    return _bands_last(frame, "".join(axis for axis in series.axes if axis in "YXSC"))
+    shape, whole = [series.shape[k] for k in frames], functools.cache(series.asarray)
+
+    def read(number: int) -> Array:
+        if "C" not in series.axes and len(series.pages) == math.prod(shape):
+            return _bands_last(series.pages[number].asarray(), page.axes)
+        check_numbers("the stack", series.shape, max_pixels)
+        place = dict(zip(frames, np.unravel_index(number, shape) if shape else (), strict=True))
+        frame = whole()[tuple(place.get(k, slice(None)) for k in range(series.ndim))]
+        return _bands_last(frame, "".join(axis for axis in series.axes if axis in "YXSC"))
+
+    return math.prod(shape), read
 
 
 def _bands_last(array: Array, axes: str) -> Array:

@@ -84,7 +84,7 @@ def mat_variables(file: BinaryIO, max_pixels: int) -> dict[str, Variable]:
 
     def load(index: int, name: str) -> Array:
         source = mat5.only_variable(file, index, max_pixels) if tagged else file
-        return scipy.io.loadmat(source, variable_names=[name])[name]
+        return scipy.io.loadmat(source, variable_names=[name], spmatrix=False)[name]
 
     found: dict[str, Variable] = {}
     for index, (name, shape, kind) in enumerate(scipy.io.whosmat(file)):
@@ -108,7 +108,8 @@ def hdf5_variables(group: "h5py.Group", from_matlab: bool, depth: int = 0) -> di
             inside = hdf5_variables(item, from_matlab, depth + 1) if depth < DEEPEST else {}
             found |= {f"{name}.{field}": variable for field, variable in inside.items()}
         elif (
-            item.dtype.kind in "biufcV"
+            getattr(item, "shape", None) is not None  # which a named type and an empty dataset lack
+            and item.dtype.kind in "biufcV"
             and item.attrs.get("MATLAB_class") != b"char"
             and "MATLAB_empty" not in item.attrs
         ):

@@ -15,10 +15,11 @@ from .._kernels.products import aligned_zeros
 from .._kernels.threads import Workers, per_thread
 from .._types import Array
 from .group_filter import LARGEST_PATCH, TAPER_PITCH, filter_groups, new_scratch
-from .matching import CANDIDATES, HANDICAP, SEARCH, match
+from .matching import MOST_CANDIDATES, STRIP, Search, match
 
-SMALLEST_SIDE = SEARCH + LARGEST_PATCH - 1  # a smaller image is mirrored, to make room to search
 REGION = 60  # regions that run together are at least this far apart, so their groups share no pixel
+STILL = Search(2 * STRIP)
+MOVING = Search(STRIP, 5, (REGION - STRIP - max(LARGEST_PATCH, LANES)) // 2)  # as far as regions allow
 OUTLIER = 30  # groups this much busier than most, as around a hot pixel, are left out of `unlikeness`
 GOLDEN = (0.7548776662, 0.5698402910)  # moves of the grid, as shares of its spacing, that cover it evenly
 
@@ -44,9 +45,9 @@ class Region(NamedTuple):
 class Groups:
     """The groups of one grouping. The grid of reference patches moves each time that they are matched again."""
 
-    def __init__(self, grouping: Grouping, sizes: list[int]) -> None:
-        self.grouping, self._sizes, self._turn = grouping, sizes, 0
-        self.shares = np.zeros((sizes[0], sizes[1] + LANES), np.float32)  # 1 over the weight on each pixel
+    def __init__(self, grouping: Grouping, frames: int, sizes: list[int]) -> None:
+        self.grouping, self._frames, self._sizes, self._turn = grouping, frames, sizes, 0
+        self.shares = np.zeros((frames * sizes[0], sizes[1] + LANES), np.float32)  # 1 over the weight on each pixel
         profile = 1 - grouping.taper * np.linspace(-1, 1, grouping.size) ** 2
         self.taper = np.zeros((grouping.size, TAPER_PITCH), np.float32)
         self.taper[:, : grouping.size] = np.outer(profile, profile)
@@ -54,46 +55,78 @@ class Groups:
 
     def move(self) -> None:
         """Lay the references out in four waves of regions, like a 2×2 chequerboard."""
-        size, spacing, runs = self.grouping.size, self.grouping.spacing, []
-        for length, move in zip(self._sizes, GOLDEN, strict=True):
-            shift = int(self._turn * move % 1 * spacing)
-            starts = np.unique(np.clip(np.arange(shift - size + 1, length, spacing), 0, length - size))
-            count = max(1, length // REGION)
-            runs.append(np.split(starts, np.searchsorted(starts, np.arange(1, count) * length // count)))
-        corners = itertools.product((0, 1), repeat=2)
+        size, spacing, each = self.grouping.size, self.grouping.spacing, []
+        for frame in range(self._frames):  # each has its own grid, since groups reach into the frames around it
+            turn = self._turn * self._frames + frame
+            shifts = (int(turn * move % 1 * spacing) - size + 1 for move in GOLDEN)
+            each.append(
+                [
+                    _runs(np.unique(np.clip(np.arange(shift, side, spacing), 0, side - size)), side)
+                    for shift, side in zip(shifts, self._sizes, strict=True)
+                ]
+            )
+        down, across = (range(len(runs)) for runs in each[0])
         self.waves = [
-            [self._region(*pair) for pair in itertools.product(runs[0][i::2], runs[1][j::2])] for i, j in corners
+            [
+                self._region([(tops[row], lefts[column]) for tops, lefts in each])
+                for row in down[i::2]
+                for column in across[j::2]
+            ]
+            for i, j in itertools.product((0, 1), repeat=2)
         ]
         self._turn += 1
 
-    def _region(self, tops: Array, lefts: Array) -> Region:
-        grid = np.empty((len(tops), len(lefts), 2), np.int32)
-        grid[..., 0], grid[..., 1] = tops[:, None], lefts
-        count = len(tops) * len(lefts)
-        references = grid.reshape(-1, 2)[np.arange(whole(count)) % count]  # spare lanes repeat the first groups
+    def _region(self, grids: list[tuple[Array, Array]]) -> Region:
+        each = [np.empty((len(tops), len(lefts), 3), np.int32) for tops, lefts in grids]
+        for frame, (grid, (tops, lefts)) in enumerate(zip(each, grids, strict=True)):
+            grid[..., 0], grid[..., 1], grid[..., 2] = frame, tops[:, None], lefts
+        listed = np.concatenate([grid.reshape(-1, 3) for grid in each])
+        references = listed[np.arange(whole(len(listed))) % len(listed)]  # spare lanes repeat the first groups
         members = np.empty((len(references) // LANES, self.grouping.members, LANES), np.int32)
         return Region(references, members, np.zeros((2, LANES), np.float32))
 
 
+def _runs(starts: Array, length: int) -> list[Array]:
+    """The starts along a side, by region."""
+    count = max(1, length // REGION)
+    return np.split(starts, np.searchsorted(starts, np.arange(1, count) * length // count))
+
+
 class GroupShrinkage:
-    """Steps take the groupings in turn. Groups are found in the first channel, and serve the others too."""
+    """Steps take the groupings in turn. Groups are found in the first channel, and serve the others too.
+
+    A channel has its `frames` one below the other. Groups then follow the motion through them.
+    """
 
     def __init__(
-        self, shape: tuple[int, ...], groupings: Sequence[Grouping], uses: int, coupling: float, workers: Workers
+        self,
+        shape: tuple[int, ...],
+        groupings: Sequence[Grouping],
+        uses: int,
+        coupling: float,
+        workers: Workers,
+        frames: int = 1,
     ) -> None:
-        """Groups are matched again after this many `uses`. For `coupling`, see `filter_groups`."""
-        self._uses, self._coupling, self._workers = uses, float(coupling), workers
-        self._scratch = per_thread(lambda: (new_scratch(), aligned_zeros((CANDIDATES,), np.float32)))
-        sizes = [max(size, SMALLEST_SIDE) for size in shape[1:]]
-        self._padding = [(0, 0), *((0, padded - size) for padded, size in zip(sizes, shape[1:], strict=True))]
-        self._image, self._sums = np.zeros((2, shape[0], sizes[0], sizes[1] + LANES), np.float32)
-        self._groups = [Groups(grouping, sizes) for grouping in groupings]
+        """`shape` is (channels, H, W), of one frame. Groups are matched again after this many `uses`.
+
+        For `coupling`, see `filter_groups`.
+        """
+        self._uses, self._coupling, self._workers, self._frames = uses, float(coupling), workers, frames
+        self._search = STILL if frames == 1 else MOVING._replace(frames=min(frames, MOVING.frames))
+        self._handicap = self._search.handicap()
+        self._scratch = per_thread(
+            lambda: (new_scratch(), aligned_zeros((MOST_CANDIDATES,), np.float32), np.zeros(frames, np.int64))
+        )
+        sizes = [max(size, self._search.side + LARGEST_PATCH - 1) for size in shape[1:]]  # smaller ones are mirrored
+        self._padding = [(0, 0), (0, 0), *((0, padded - size) for padded, size in zip(sizes, shape[1:], strict=True))]
+        self._image, self._sums = np.zeros((2, shape[0], frames * sizes[0], sizes[1] + LANES), np.float32)
+        self._groups = [Groups(grouping, frames, sizes) for grouping in groupings]
 
     def __call__(self, image: Array, tau: float, step: int, out: Array) -> None:
-        channels, height, width = image.shape
-        self._image[:channels, :, :-LANES] = (
-            np.pad(image, self._padding, "symmetric") if min(height, width) < SMALLEST_SIDE else image
-        )
+        image, out = self._by_frame(image), self._by_frame(out)
+        channels, _, height, width = image.shape
+        padded = np.pad(image, self._padding, "symmetric") if any(map(any, self._padding)) else image
+        self._by_frame(self._image)[:channels, ..., :-LANES] = padded
         self._sums[:channels].fill(0)
         groups = self._groups[step % len(self._groups)]
         rematch = step // len(self._groups) % self._uses == 0 or not groups.waves
@@ -102,12 +135,10 @@ class GroupShrinkage:
             groups.shares.fill(0)
 
         def shrink_region(region: Region) -> None:
-            scratch, distances = self._scratch()
+            scratch, distances, corners = self._scratch()
             if rematch:
-                keys = distances.view(np.int32)
-                match(
-                    self._image[0], groups.grouping.size, region.references, HANDICAP, distances, keys, region.members
-                )
+                where = self._image[0], padded.shape[2], groups.grouping.size, self._search, region.references
+                match(*where, self._handicap, distances, distances.view(np.int32), corners, region.members)
             settings = groups.taper, tau * groups.grouping.gain, self._coupling, rematch, scratch
             filter_groups(self._image[:channels], region.members, *settings, self._sums, groups.shares, region.energies)
 
@@ -115,8 +146,14 @@ class GroupShrinkage:
             self._workers.each(shrink_region, wave)
         if rematch:  # a pixel that no group holds is left as it is
             np.divide(1, np.maximum(groups.shares, 1e-6, out=groups.shares), out=groups.shares)
-        np.multiply(self._sums[:channels, :height, :width], groups.shares[:height, :width], out=out)
+        sums, shares = (
+            self._by_frame(part)[:channels, :, :height, :width] for part in (self._sums, groups.shares[None])
+        )
+        np.multiply(sums, shares, out=out)
         np.subtract(image, out, out=out)
+
+    def _by_frame(self, image: Array) -> Array:
+        return image.reshape(len(image), self._frames, -1, image.shape[2])
 
     @property
     def unlikeness(self) -> float:

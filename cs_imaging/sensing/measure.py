@@ -98,6 +98,7 @@ def make_sensing(
             raise ValueError(f"the sensing is for one still image: make it with frames={frames}")
         return sensing
     takes = options_of(sensing)
+    given = {"masks" if name == "mask" and "masks" in takes else name: value for name, value in given.items()}
     for option in (option for option in given if option not in takes):
         if owners := [name for name in Sensing.kinds if option in options_of(name)]:
             raise ValueError(f"{option} is not an option of {sensing} sensing, but of {' and '.join(owners)}")
@@ -112,8 +113,11 @@ def make_sensing(
         raise ValueError(
             f"{sensing} sensing needs your own data, and {missing[0]} is missing: pass cs.{sensing.title()}(shape, ...) as sensing"
         )
-    if frames and "frames" not in takes:
-        owners = [name for name in Sensing.kinds if "frames" in options_of(name)]
+    if "masks" in takes and not frames:
+        raise ValueError(f"{sensing} sensing takes a video: give frames=True (--frames)")
+    if frames and sensing not in (
+        owners := [name for name in Sensing.kinds if {"frames", "masks"} & set(options_of(name))]
+    ):
         raise ValueError(f"{sensing} sensing takes no frames: give sensing (--sensing) as one of {', '.join(owners)}")
     common = {"seed": seed, "max_pixels": max_pixels, "frames": frames}
     return Sensing.kinds[sensing](shape, **given, **{name: value for name, value in common.items() if name in takes})

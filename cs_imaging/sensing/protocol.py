@@ -43,6 +43,7 @@ class Prepared(NamedTuple):
     excerpt: Callable[[Readings], Readings] = lambda readings: readings  # a small part of them, for trials
     frequencies: tuple[Array, Array] | None = None  # of each, down and across, in cycles per pixel
     places: Array | None = None  # in a scan, the pixel of each, in a flattened layer
+    gains: Array | float = 1.0  # and what each reads of a picture of ones
     matrix: Array | None = None  # for blocks, the one that takes each block to the last axis of the readings
 
 
@@ -61,6 +62,8 @@ class Sensing(ABC):
     first_version: int = 1  # of the measurement file that can hold it
     gain: float = 1.0  # the typical norm of a row: noise in the readings, over this, is in the units of pixels
     same_in_each_band: bool = True
+    period: int = 1  # the frames that each reading mixes
+    series_axes: int = 1  # of the readings of one layer
     band_axis: int | None = -1  # of the readings, unless each mixes the bands
 
     def __init_subclass__(cls) -> None:

@@ -90,11 +90,17 @@ class Readings:
         return self.values.size if self.weights is None else int(np.count_nonzero(self.weights))
 
     def rows(self, array: Array) -> Array:
-        """An array in the shape of the values, with a row for each layer or coil."""
-        return array.reshape(-1, array.shape[-1]) if self.sensing.band_axis is None else self.axes.split(array)
+        """An array in the shape of the values, with a row for each layer, coil or exposure."""
+        return (ordered := self._bands_first(array)).reshape(-1, math.prod(ordered.shape[-self.sensing.series_axes :]))
 
     def from_rows(self, rows: Array) -> Array:
-        return rows.reshape(self.values.shape) if self.sensing.band_axis is None else self.axes.joined(rows)
+        ordered = self._bands_first(array := np.empty(self.values.shape, rows.dtype))
+        ordered[:] = rows.reshape(ordered.shape)
+        return array
+
+    def _bands_first(self, array: Array) -> Array:
+        last = self.axes.bands and self.sensing.band_axis == -1
+        return np.moveaxis(array, -1, -1 - self.sensing.series_axes) if last else array
 
     def but(self, **changes: Any) -> "Readings":
         """Plain readings, with these fields changed."""

@@ -110,6 +110,10 @@ def solution_of(
     doubts, count = [], len(bounds)
     if missed := int(np.sum(~fitted)) if missed is None else missed:
         doubts.append(f"no x is within epsilon for {missed} of {count} signals: returning the closest")
+    if (short := int(np.sum(~fitted)) - missed) > 0:
+        doubts.append(
+            f"the solver did not converge for {short} of {count} signals: their residual is still above epsilon"
+        )
     if dense.any():
         doubts.append(
             f"{dense.sum()} of {count} answers are not sparse, and probably wrong: they have about as many non-zeros "

@@ -1,7 +1,6 @@
 """One runner over the `concurrent.futures` interface: in this process, on local workers, or on a Dask cluster."""
 
 import itertools
-import logging
 import multiprocessing
 import os
 import signal
@@ -15,7 +14,7 @@ from contextlib import ExitStack
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from .._checks import integer, require, warn
+from .._checks import integer, require, silenced, warn
 from .._kernels.threads import usable_cores
 
 if TYPE_CHECKING:
@@ -27,6 +26,14 @@ Result = TypeVar("Result")
 CONNECT_SECONDS = 4
 WAIT_FOR_WORKERS_SECONDS = 60
 TASKS_PER_SLOT = 2  # one running and one waiting, so that no worker idles and few images are in memory
+
+
+class _Inline(Executor):
+    """Runs a task in the caller's thread, where Ctrl-C reaches it."""
+
+    def submit(self, function: Callable[..., Result], /, *arguments: Any, **options: Any) -> Future[Result]:
+        (done := Future[Result]()).set_result(function(*arguments, **options))
+        return done
 
 
 class Runner:
@@ -53,15 +60,15 @@ class Runner:
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, *failure: Any) -> None:
+        self._stack.__exit__(*failure)
 
     def results(self, function: Callable[[Task, int], Result], tasks: Iterable[Task]) -> Iterator[tuple[Task, Result]]:
         """Each task with its result, as they finish. Tasks are drawn only as there is room for them."""
         waiting = iter(tasks)
         flying: dict[Future[Result], Task] = {}
         while True:
-            for task in itertools.islice(waiting, max(0, TASKS_PER_SLOT * self._slots - len(flying))):
+            for task in itertools.islice(waiting, max(0, self._room - len(flying))):
                 flying[self._submit(function, task)] = task
             if not flying:
                 return
@@ -71,6 +78,10 @@ class Runner:
             if self._client and time.monotonic() - self._counted > 1:
                 self._count_cluster_slots()
 
+    @property
+    def _room(self) -> int:
+        return 1 if isinstance(self._executor, _Inline) else TASKS_PER_SLOT * self._slots
+
     def _submit(self, function: Callable[[Task, int], Result], task: Task) -> Future[Result]:
         if self._client:  # a worker may join at any time, so each task checks the one that it lands on
             return self._executor.submit(_on_same_release, version("cs-imaging"), function, task, self._threads)
@@ -78,12 +89,18 @@ class Runner:
 
     def _start(self, stack: ExitStack) -> Executor:
         if self._address is not None:
+            require("distributed", "cluster", "a Dask scheduler")  # whose import sets its log up
+            stack.enter_context(silenced("distributed"))  # it logs a traceback for what we then report
             self._client = stack.enter_context(_connect(self._address))
             _check_dask(self._client)
             self._count_cluster_slots()
             _check_workers(self._client)
             return self._client.get_executor(pure=False)
+        if multiprocessing.get_start_method(allow_none=True) is None:  # starting a process would fix it
+            stack.callback(multiprocessing.set_start_method, None, force=True)
         executor: Executor
+        if not self._use_processes and (self._slots == 1 or not threading.main_thread().is_alive()):
+            return _Inline()
         if self._use_processes:
             executor = ProcessPoolExecutor(self._slots, multiprocessing.get_context("spawn"), _follow_parent)
         else:
@@ -117,7 +134,6 @@ class Runner:
 
 def _connect(address: str) -> "Client":
     distributed = require("distributed", "cluster", "a Dask scheduler")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for what we then report
     try:
         with warnings.catch_warnings(action="ignore"):  # of versions, which are checked next
             return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

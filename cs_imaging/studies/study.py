@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .._checks import integer
+from .._kernels.threads import progress_bar
 from .._types import Seed
 from .folder import Folder
 from .results import Row
@@ -38,7 +38,9 @@ def fill(
     """Run `count` tasks, and add each one's rows to the folder as soon as it is done."""
     folder.begin(runner.description)
     results = runner.results(function, tasks)
-    for _, result in tqdm(results, total=count, disable=not progress, leave=False, unit="task", smoothing=0):
+    for _, result in progress_bar(
+        iterable=results, total=count, disable=not progress, leave=False, unit="task", smoothing=0
+    ):
         folder.add(rows_of(result))
 
 

@@ -1,5 +1,7 @@
 """`sparse_code` against OMP, and beside the ISP paper's Table II."""
 
+import itertools
+import warnings
 from functools import partial
 
 import numpy as np
@@ -54,16 +56,24 @@ def against_omp() -> Table:
     return Table(f"{COUNT} patches of Set11 over the 64×256 DCT", header, rows)
 
 
+def _solved(solver: str, dictionary: np.ndarray, patches: np.ndarray, epsilon: float) -> scipy.sparse.csc_array:
+    with warnings.catch_warnings(action="ignore"):  # that patches are not sparse
+        return scipy.sparse.csc_array(cs.solve(dictionary, patches, solver=solver, epsilon=epsilon, threads=1))
+
+
 def beside_the_paper() -> Table:
     with_means = random_patches()
     rows = []
-    for label, patches in (("with means", with_means), ("without means", with_means - with_means.mean(axis=0))):
+    coders = {"sparse_code": cs.sparse_code} | {name: partial(_solved, name) for name in ("isp-hard", "gomp", "nesta")}
+    for (name, code), (label, patches) in itertools.product(
+        coders.items(), {"": with_means, ", means removed": with_means - with_means.mean(axis=0)}.items()
+    ):
         cells = []
         for atoms in (64, 256):
             dictionary = cs.dct_dictionary(8, atoms)
-            codes = cs.sparse_code(dictionary, patches, epsilon=0.005)
+            codes = code(dictionary, patches, epsilon=0.005)
             cells += [np.linalg.norm(patches - dictionary @ codes, axis=0).mean(), mean_gini(codes)]
-        rows.append([f"sparse_code, {label}", *(f"{cell:.4f}" for cell in cells)])
+        rows.append([name + label, *(f"{cell:.4f}" for cell in cells)])
     table = published("isp_table2")
     for name in dict.fromkeys(row["algorithm"] for row in table):
         rows.append([f"{name}, published", *(r[c] for r in table if r["algorithm"] == name for c in ("error", "gini"))])

@@ -48,8 +48,9 @@ def test_an_error_in_a_worker_reaches_the_caller():
         workers.each(lambda k: 1 / (k - 50), range(100))
 
 
-def test_the_next_call_has_the_same_threads():
-    assert set(seen_by_two_workers(threading.current_thread)) == set(seen_by_two_workers(threading.current_thread))
+def test_no_thread_outlives_its_call():
+    helpers = set(seen_by_two_workers(threading.current_thread)) - {threading.current_thread()}
+    assert [helper.is_alive() for helper in helpers] == [False]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -280,7 +280,7 @@ def test_plausible_maps_in_an_operator_beat_zero_filling(data):
         own.measurements(kspace).values, noise=1e-8
     )
     with pytest.warns(UserWarning, match="no picture explains"):
-        image = cs.reconstruct(taken, effort=0.2)
+        image = cs.reconstruct(taken, effort=0.2, reject=False)
     assert scored(image, kspace) > scored(np.linalg.norm(centred(ifft2, kspace * lines[:, None]), axis=0), kspace)
 
 

@@ -48,6 +48,7 @@ OTHERS = {
     "coils off the grid": lambda shape: cs.Coils(shape[:2], maps=coil_maps(shape), trajectory=points(shape)),
     "hadamard frames": lambda shape: cs.Hadamard(shape, frames=3),
     "fourier frames": lambda shape: cs.Fourier(shape, frames=3),
+    "snapshot": lambda shape: cs.Snapshot(shape, masks=np.random.default_rng(4).choice([0, 0.4, 1], (3, *shape[:2]))),
     "pixel frames": lambda shape: cs.Pixels(shape, frames=3),
 }
 every_kind = pytest.mark.parametrize("make", (SENSINGS | OTHERS).values(), ids=SENSINGS | OTHERS)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import scipy.optimize
 from helpers import errors, sparse_problem
-from sklearn.linear_model import orthogonal_mp
+from sklearn.linear_model import lars_path, orthogonal_mp
 
 import cs_imaging as cs
-from cs_imaging.sparse.baselines import BASELINES
+from cs_imaging.sparse.baselines import BASELINES, mp, scad
 from cs_imaging.sparse.baselines.scsa import proximal
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not sparse")
@@ -65,4 +65,85 @@ def test_noisy_recovery_is_near_the_oracle_at_any_scale(solver):
     y = matrix @ truth + 0.002 * np.random.default_rng(0).standard_normal((100, 4))
     oracle = 0.002 * np.sqrt(100 / 88)
     x = cs.solve(1e6 * matrix, 1e-6 * y, solver=solver, epsilon=0.021e-6)
-    assert np.median(errors(1e12 * x, truth)) < 4 * oracle
+    assert np.median(errors(1e12 * x, truth)) < (6 if solver == "mp" else 4) * oracle  # it never refits
+
+
+NEWER = ["nesta", "mp", "stomp", "lars", "lasso", "isl0", "scad"]
+
+
+def unit_problem(nonzeros=20):
+    matrix, truth = sparse_problem(30, 80, nonzeros, 1, signs=True)
+    return matrix, truth[:, 0], matrix @ truth[:, 0]
+
+
+@pytest.mark.parametrize("solver", NEWER)
+@pytest.mark.parametrize("share", [0, 0.01, 0.5])
+def test_epsilon_is_honoured_with_zero_and_repeated_atoms(solver, share):
+    matrix, _, y = unit_problem()
+    matrix, epsilon = np.column_stack([matrix, matrix[:, :3], np.zeros(30)]), share * np.linalg.norm(y)
+    assert np.linalg.norm(y - matrix @ cs.solve(matrix, y, solver=solver, epsilon=epsilon)) <= epsilon + 1e-7
+
+
+@pytest.mark.parametrize("solver", NEWER)
+def test_on_an_image(solver, photo):
+    assert cs.psnr(photo[:24, :24], cs.reconstruct(cs.measure(photo[:24, :24], ratio=0.4), solver=solver)) > 25
+
+
+@pytest.mark.parametrize("solver", ["nesta", "lasso"])
+def test_they_reach_the_l1_minimum(solver):
+    matrix, _, y = unit_problem()
+    program = scipy.optimize.linprog(np.ones(160), A_eq=np.hstack([matrix, -matrix]), b_eq=y)
+    assert abs(cs.solve(matrix, y, solver=solver)).sum() == pytest.approx(program.fun, rel=1e-4)
+
+
+@pytest.mark.parametrize(("solver", "method", "knots"), [("lars", "lar", 14), ("lasso", "lasso", 99)])
+def test_the_paths_are_scikit_learns(solver, method, knots):
+    matrix, _, y = unit_problem()
+    path = lars_path(matrix, y, method=method, max_iter=knots + 3)[
+        2
+    ].T  # its plain path differs from the paper's once a sign changes
+    for expected in ((path[1:-2] + path[2:-1]) / 2)[:knots]:
+        found = cs.solve(matrix, y, solver=solver, epsilon=np.linalg.norm(y - matrix @ expected))
+        np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_the_residual_of_mp_never_grows_and_it_says_when_it_stops_short(monkeypatch):
+    matrix, _, y = unit_problem()
+    residuals = []
+    for steps in range(1, 12):
+        monkeypatch.setattr(mp, "STEPS_PER_ROW", (steps - 0.5) / 30)
+        with pytest.warns(UserWarning, match="did not converge"):
+            residuals.append(cs.solve(matrix, y, solver="mp", full_output=True).residual)
+    assert residuals == sorted(residuals, reverse=True)
+    assert residuals[0] ** 2 == pytest.approx(y @ y - np.max((y @ matrix) ** 2))
+
+
+@pytest.mark.parametrize("solver", ["stomp", "isl0", "scad"])
+def test_exact_recovery_of_a_very_sparse_signal(solver):
+    matrix, truth = sparse_problem(100, 300, 10, 3)
+    assert errors(cs.solve(matrix, matrix @ truth, solver=solver), truth).max() < 1e-6
+
+
+def scad_slope(size, weight):
+    return np.minimum(weight, np.maximum(scad.A * weight - size, 0) / (scad.A - 1))
+
+
+@pytest.mark.parametrize("length", [1, 0.2])
+def test_scad_proximal_map_agrees_with_a_grid_search(length):
+    grid, values = np.linspace(0, 4, 40001), np.linspace(0, 3, 38)
+    penalty = np.cumsum(scad_slope(grid, 0.6)) * 1e-4
+    best = grid[np.argmin((grid - values[:, None]) ** 2 / 2 + length * penalty, axis=1)]
+    np.testing.assert_allclose(scad.proximal(-values, 0.6, length), -best, atol=1e-3)
+
+
+def test_scad_ends_at_a_stationary_point():
+    matrix, _, y = unit_problem()
+    x = cs.solve(matrix, y, solver="scad", epsilon=0.3 * np.linalg.norm(y))
+    pull, used = (y - matrix @ x) @ matrix, x != 0
+    weights = np.abs(y @ matrix).max() * scad.DECAY ** np.arange(40)
+    weight = min(
+        weights,
+        key=lambda w: np.abs(pull - np.sign(x) * scad_slope(abs(x), w))[used].max() + (abs(pull).max() > 1.001 * w),
+    )
+    np.testing.assert_allclose(pull[used], (np.sign(x) * scad_slope(abs(x), weight))[used], atol=1e-4)
+    assert np.abs(pull[~used]).max() <= weight

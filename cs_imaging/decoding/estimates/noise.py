@@ -34,7 +34,7 @@ def estimate(prepared: Prepared, request: Request, unit: float) -> Estimate:
     readings = prepared.readings
     if prepared.frequencies is not None:
         return Estimate(_under_the_spectrum(readings, *prepared.frequencies))
-    flat = None if prepared.places is None else flat_noise(readings, prepared.places)
+    flat = None if prepared.places is None else flat_noise(readings, prepared.places, prepared.gains)
     if (trial := Trial.of(prepared, request, unit)) is None:
         return Estimate(0.0)
     decoder, error_at = trial.decoder, cache(lambda noise: trial.error(trial.decoder.refine(noise, "joint")))

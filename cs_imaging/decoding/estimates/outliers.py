@@ -18,7 +18,6 @@ from ...sensing.falloff import harmless
 from ...sensing.protocol import Prepared
 from ...sensing.readings import Readings
 from ..whole import Decoder, Request
-from .contrast import Contrast
 from .surprise import Standing, among_all, among_frequencies, among_neighbours, blurred, within_blocks
 
 FEWEST_READINGS, MOST_SUSPECTS = 64, 0.1  # a larger share of the readings is no exception
@@ -26,6 +25,7 @@ ROUNDS, EFFORT = 5, 0.4  # of each search, and of the pictures that test the sus
 PREDICTED = 0.5  # a picture predicts a reading if it leaves less than this share of the deviation
 HARMLESS = 0.015  # of the norm of all deviations. A frequency that is off by less costs under 0.1 dB.
 SHARPENING, STRAINED, OFF = 0.5, 7.0, 1.5  # see `_strained`
+BEYOND = 2.5  # times the span of a scan: an odd pixel this far from its median is alarming
 RARE = 0.15  # of all black or white pixels: more than this share must be odd, or the scene has such areas
 STUCK, FEW_COUNTS = 3, 32  # odd pixels that are all black or all white, unless the scan has as few values as this
 
@@ -105,7 +105,7 @@ def _screen(prepared: Prepared, noise: float | None, decoder: Callable[[], Decod
 
         return Screen(lambda some: of(some.without_background(some.values), some), 12, 18, of, HARMLESS)
     if places is not None:
-        return Screen(lambda some: among_neighbours(some, places), 3.5, 30)
+        return Screen(lambda some: among_neighbours(some, places, prepared.gains), 3.5, 30)
     if matrix is not None:
         return Screen(lambda some: within_blocks(some, matrix), 10, 25)
 
@@ -125,6 +125,8 @@ def _alarming(standing: Standing, screen: Screen, prepared: Prepared) -> bool:
     known, odd = (
         prepared.readings.values.real[mask] for mask in (prepared.readings.counted, surprise > screen.suspect)
     )
+    if len(odd) and np.abs(odd - np.median(known)).max() > BEYOND * np.ptp(np.quantile(known, (0.001, 0.999))) > 0:
+        return True
     stuck = max(
         count * (count > RARE * np.sum(known == end))
         for end in (known.min(), known.max())
@@ -140,7 +142,7 @@ def _strained(x: Array, decoder: Decoder, standing: Callable[[Array, Readings], 
     by so many times the usual size.
     """
     readings, denoised = decoder.readings, np.empty_like(x)
-    tau = SHARPENING * Contrast.of(x).ordinary or 1
+    tau = SHARPENING * decoder.contrast(x).ordinary or 1
     WindowShrinkage(readings.axes.plane, 8, decoder.request.workers)(x, tau, 0, denoised)
     change = readings.misses(decoder.image(denoised))
     return (standing(change, readings).surprise > STRAINED) & readings.counted

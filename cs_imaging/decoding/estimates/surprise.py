@@ -69,10 +69,10 @@ def among_frequencies(numbers: Array, readings: Readings, frequencies: tuple[Arr
     return Standing(numbers, readings.from_rows(spreads))
 
 
-def among_neighbours(readings: Readings, places: Array) -> Standing:
-    """A pixel's distance from the mean of those around it, and their deviation."""
-    axes = readings.axes
-    layers = list(map(axes.split, (readings.values, readings.counted, places)))
+def among_neighbours(readings: Readings, places: Array, gains: Array | float) -> Standing:
+    """A pixel's distance from the mean of those around it, and their deviation. See `Prepared` for the arguments."""
+    axes, gains = readings.axes, np.where(gains, gains, 1)
+    layers = list(map(readings.rows, (readings.values / gains, readings.counted, places)))
     deviations, spreads = np.zeros_like(layers[0]), np.full(layers[0].shape, np.inf)
     for deviation, spread, values, counted, own in zip(deviations, spreads, *layers, strict=True):
         if counted.sum() < 2 or not (span := peak(known := values[counted] - np.median(values[counted].real))):
@@ -85,7 +85,7 @@ def among_neighbours(readings: Readings, places: Array) -> Standing:
             known - span * mean,
             np.where(near.weight > 1, span * variance**0.5, np.inf),
         )
-    return Standing(axes.joined(deviations), axes.joined(spreads))
+    return Standing(readings.from_rows(deviations) * gains, readings.from_rows(spreads) * np.abs(gains))
 
 
 def within_blocks(readings: Readings, matrix: Array) -> Standing:

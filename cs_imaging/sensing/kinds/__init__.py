@@ -9,5 +9,17 @@ from .hadamard import Hadamard
 from .operator import Operator
 from .patterns import Patterns
 from .pixels import Pixels
+from .snapshot import Snapshot
 
-__all__ = ["Blocks", "Coils", "Fourier", "Hadamard", "Measurements", "Operator", "Patterns", "Pixels", "Sensing"]
+__all__ = [
+    "Blocks",
+    "Coils",
+    "Fourier",
+    "Hadamard",
+    "Measurements",
+    "Operator",
+    "Patterns",
+    "Pixels",
+    "Sensing",
+    "Snapshot",
+]

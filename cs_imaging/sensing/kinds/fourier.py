@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..._checks import warn
 from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS
+from ..._pixels import joined_parts
 from ..._types import Array, Options, Seed
 from ..axes import Axes
 from ..calibration.kspace import echo, has_swapped_quadrants, padding, spikes
@@ -18,7 +19,7 @@ from ..maps.fft import Fft, HalfFft, mirrors
 from ..measurements import Measurements
 from ..projections.sampled import Replacement, Series, layer_by_layer
 from ..protocol import Prepared, Projection
-from ..readings import Readings
+from ..readings import Readings, with_gaps
 from ..selections import select
 from .masked import MaskedTransform, shown
 from .sampled import refuse_beside
@@ -102,8 +103,11 @@ class Fourier(MaskedTransform):
     ) -> Measurements:
         """Your k-space, ready for `reconstruct`: a value for each place in the mask, or the whole array.
 
-        `real` says that the image is real. `noise` is that of a complex reading: √2 times that of its real part.
+        Real and imaginary parts may lie on a last axis of 2. `real` says that the image is real. `noise` is that of a
+        complex reading: √2 times that of its real part.
         """
+        readings = with_gaps("readings", readings)
+        readings = readings if self.axes.bands or readings.shape == self.shape else joined_parts(readings)
         first = self.series(given := self.picked(readings).as_real(real))[0]
         misplaced = self._crowds_the_edge(first.places[np.argsort(np.abs(first.values))[-5:]], share=0.0)
         levels = self.picked_noise(noise, readings, given)

@@ -46,6 +46,8 @@ class MaskedTransform(SampledTransform):
             raise ValueError(
                 f"the readings are {size_text(given.shape)}, but the mask is {size_text(self.mask.shape)} with "
                 f"{self.count:,} places: give a whole array of the mask's shape, or one reading for each place"
+                + ". For several coils use cs.from_kspace, and for a video frames="
+                * (given.shape[1:] == grey)
             )
         return self.stored(given)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -142,13 +143,7 @@ class Operator(Sensing, LinearMap):
             )
         rows = getattr(operator, "dimsd", operator.shape[:1])
 
-        def matvec(image: Array) -> Array:
-            return np.reshape(operator.matvec(image.ravel()), rows)
-
-        def rmatvec(values: Array) -> Array:
-            return np.reshape(operator.rmatvec(values.ravel()), self.shape)
-
-        return matvec, rmatvec
+        return partial(_matvec, operator, rows), partial(_rmatvec, operator, self.shape)
 
     def _probe(self) -> None:
         """Check that the map is linear and that ⟨Ax, y⟩ = ⟨x, Aᴴy⟩, and find its gain."""
@@ -174,3 +169,11 @@ class Operator(Sensing, LinearMap):
         varying = back - back.mean()  # patterns of 0 and 1 are far more sensitive to the mean than to anything else
         varying = varying / peak(varying) if peak(varying) > 1e-9 * peak(back) else x
         self.gain = size * float(np.linalg.norm(self._apply(varying.real) / size) / np.linalg.norm(varying.real))
+
+
+def _matvec(operator: LinearOperator, shape: tuple[int, ...], image: Array) -> Array:
+    return np.reshape(operator.matvec(image.ravel()), shape)
+
+
+def _rmatvec(operator: LinearOperator, shape: tuple[int, ...], values: Array) -> Array:
+    return np.reshape(operator.rmatvec(values.ravel()), shape)

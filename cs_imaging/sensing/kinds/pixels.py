@@ -13,13 +13,14 @@ from ..axes import Axes
 from ..maps.basic import Identity
 from ..measurements import Measurements
 from ..protocol import Prepared
-from ..readings import Readings, Traits
+from ..readings import Readings, Traits, with_gaps
 from ..selections import select
+from .fillers import filler_of, is_inverted
 from .masked import MaskedTransform, shown
 from .sampled import refuse_beside
 
 HOLE = 4.5  # the side of an empty square, in spacings of the pixels. Random ones leave it once in 10⁹ places.
-EXCERPT = 192  # the side of the square in which trials are run
+EXCERPT, EXCERPT_FRAMES = 192, 5  # the side of the square in which trials are run, or of all its frames together
 
 
 class Pixels(MaskedTransform):
@@ -75,8 +76,20 @@ class Pixels(MaskedTransform):
         self, readings: ArrayLike, *, noise: ArrayLike | None = None, data_range: float | None = None
     ) -> Measurements:
         """Your scan, ready for `reconstruct`: a value for each visited pixel, or the whole array."""
-        given = self.picked(readings)
-        return Measurements.of(given, self.picked_noise(noise, readings, given), data_range, expects_gaps=True)
+        whole = with_gaps("readings", readings)
+        if whole.shape[: self.mask.ndim] == self.mask.shape and is_inverted(whole[self.mask], whole[~self.mask]):
+            raise ValueError(
+                "the mask seems to be inverted: the pixels that it takes are all alike, and it leaves out those that vary. It must be true or non-zero where the scan went"
+            )
+        given, doubts = self.picked(whole), []
+        weights, scan = self._laid_out(given)
+        if (filler := filler_of(np.where(weights, scan.real, np.nan))) is not None:
+            doubts.append(
+                f"the value {whole.real.dtype.type(filler)!s} seems to stand for pixels that were not visited: give it as --missing, or leave them out of the mask"
+            )
+        return Measurements.of(
+            given, self.picked_noise(noise, readings, given), data_range, doubts=doubts, expects_gaps=True
+        )
 
     def traits(self, readings: Readings) -> Traits:
         traits, visited = super().traits(readings), next(self._laid_out(readings)) > 0
@@ -99,10 +112,16 @@ class Pixels(MaskedTransform):
     def _middle(self, readings: Readings) -> Readings:
         """A square around the middle of the scan."""
         axes = readings.axes
+        side = round(EXCERPT / (axes.frames or 1) ** 0.5)
+        if (axes.frames or 0) > EXCERPT_FRAMES:
+            first = slice(EXCERPT_FRAMES)
+            weights = None if readings.weights is None else readings.weights[first]
+            part = self.part(first, None)
+            return part._middle(Readings(part, readings.values[first], replace(axes, frames=EXCERPT_FRAMES), weights))
         weights, scan = self._laid_out(readings)
         middle = np.median(np.nonzero(weights)[1:], axis=1).astype(int)
-        top, left = np.maximum(np.minimum(middle - EXCERPT // 2, np.subtract(axes.plane, EXCERPT)), 0)
-        weights, scan = (part[:, top : top + EXCERPT, left : left + EXCERPT] for part in (weights, scan))
+        top, left = np.maximum(np.minimum(middle - side // 2, np.subtract(axes.plane, side)), 0)
+        weights, scan = (part[:, top : top + side, left : left + side] for part in (weights, scan))
         if not weights.any(axis=(1, 2)).all():
             return readings
         small = replace(axes, rows=scan.shape[1], columns=scan.shape[2])

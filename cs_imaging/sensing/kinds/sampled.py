@@ -32,6 +32,7 @@ class SampledTransform(Sensing):
         """`bands` is None where these places serve every band."""
         self.places, self.same_in_each_band = read_only(places), bands is None
         self.axes = replace(self.axes, bands=bands or self.axes.bands)
+        self.recipe = "frames" if (self.axes.frames or 1) > 1 else type(self).recipe
 
     @property
     def count(self) -> int:

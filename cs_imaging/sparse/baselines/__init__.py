@@ -20,6 +20,13 @@ BASELINES = {  # the module and the function
     "scsa": ("scsa", "scsa"),
     "em-gm-amp": ("amp", "em_gm_amp"),
     "l1": ("l1", "l1"),
+    "nesta": ("nesta", "nesta"),
+    "mp": ("mp", "mp"),
+    "stomp": ("stomp", "stomp"),
+    "lars": ("lars", "lars"),
+    "lasso": ("lars", "lasso"),
+    "isl0": ("isl0", "isl0"),
+    "scad": ("scad", "scad"),
 }
 SOLVER_NAMES = (*SOLVERS, *BASELINES)
 EXACT = 1e-9  # a residual this small counts as none

@@ -84,12 +84,13 @@ def _projection_variants(solver: str) -> list[Variant]:
 _ISP = ("isp-hard", "isp-l0", "isp-soft", "isp-l1")
 _IPP = ("ipp-scad", "ipp-hard", "imp-isp")
 _OTHERS = ("gomp", "lq", "scsa", "em-gm-amp")
+_OF_LIMAPS = ("isl0", "lasso", "lars", "mp", "stomp")
 
 DESIGNS = {
     "recovery": Design(
         {"solvers": ("ipp-scad", *_ISP, "sl0", "limaps", "gomp", "scsa", "em-gm-amp"), "trials": 8}
         | {"m": 400, "n": 1000, "nonzeros": (50, 100, 150, 200), "noise": (0.0, 0.01)},
-        {"solvers": (*_IPP, *_ISP, "sl0", "limaps", "omp", *_OTHERS, "l1"), "trials": 300}
+        {"solvers": (*_IPP, *_ISP, "sl0", "limaps", "omp", *_OTHERS, "l1", *_OF_LIMAPS, "scad"), "trials": 300}
         | {"nonzeros": (50, 100, 120, 140, 150, 160, 180, 200, 220, 240)},
         _recovery_problems,
     ),
@@ -103,14 +104,28 @@ DESIGNS = {
     "phase": Design(
         {"solvers": ("sl0", "sl0-mod", "sl0-mss", "isp-hard", "ipp-scad"), "trials": 30}
         | {"n": 400, "deltas": (0.1, 0.3, 0.5, 0.7, 0.9), "signals": ("sign", "normal"), "grid": False},
-        {"solvers": ("sl0", "sl0-min", "sl0-mod", "sl0-mss", "isp-hard", "ipp-scad", "iht", "gomp", "em-gm-amp", "l1")}
+        {
+            "solvers": (
+                "sl0",
+                "sl0-min",
+                "sl0-mod",
+                "sl0-mss",
+                "isp-hard",
+                "ipp-scad",
+                "iht",
+                "gomp",
+                "em-gm-amp",
+                "l1",
+                "nesta",
+            )
+        }
         | {"trials": 100, "n": 800, "deltas": tuple(k / 40 for k in range(1, 40))},
         _phase_problems,
     ),
     "matrices": Design(
         {"solvers": ("isp-hard", "gomp", "em-gm-amp"), "trials": 10, "families": tuple(FAMILIES)}
         | {"m": 500, "n": 1000, "nonzeros": (150,), "noise": (5e-4,)},
-        {"solvers": ("isp-hard", "isp-l0", "gomp", "em-gm-amp", "l1"), "trials": 100},
+        {"solvers": ("isp-hard", "isp-l0", "gomp", "em-gm-amp", "l1", "nesta"), "trials": 100},
         _matrix_problems,
         _projection_variants,
     ),

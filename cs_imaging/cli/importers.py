@@ -1,0 +1,205 @@
+"""How `cs-imaging import` reads the files of each sensing."""
+
+import argparse
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import cs_imaging as cs
+
+from .._checks import size_text, warn
+from .._pixels import checked_range, is_stack, joined_parts
+from .._types import Array, Options
+from ..io.arrays import preferring, read_array, read_mask, read_positions, read_scan
+from ..io.files import split_name, suffix_of
+from . import options
+
+KNOWN = ("noise", "data_range")
+FILLER_SHARE = 0.3  # of a scan. One value that fills as much probably stands for pixels that were not visited.
+AS_TYPED = 0.01  # the commonest value is taken for a --missing that lies this near, as -3.4e38 does
+
+
+def _blocks(args: argparse.Namespace) -> "cs.Measurements":
+    if args.one_based and not args.positions:
+        raise ValueError("--one-based goes with --positions")
+    matrix = np.atleast_2d(read_array(args.matrix, max_pixels=args.max_pixels))
+    values = read_array(args.values, columns=len(matrix), gaps=True, max_pixels=args.max_pixels)
+    positions = read_positions(args.positions, args.max_pixels) - float(args.one_based) if args.positions else None
+    settings = options.picked(args, ("stride", "edge", "order", "layout", "max_pixels", *KNOWN))
+    return cs.Measurements(matrix, values, args.shape, positions=positions, **settings)
+
+
+def _hadamard(args: argparse.Namespace) -> "cs.Measurements":
+    area, lists = math.prod(args.shape[:2]), None if args.frames else 1
+    indices = (
+        read_array(args.indices, columns=lists, max_pixels=args.max_pixels) - float(args.one_based)
+        if args.indices
+        else np.arange(area)
+    )
+    values = _series(args)
+    if args.readout in ("pairs", "halves") and values.shape == (indices.size, 1):  # lines such as 12,34 are pairs
+        values = read_array(args.values, columns=2, gaps=True, max_pixels=args.max_pixels)
+    if not args.indices and not {area, 2 * area} & set(values.shape):
+        raise ValueError(
+            f"there are {max(values.shape):,} readings, and a full set for {size_text(args.shape[:2])} has {area:,}: "
+            "give --indices to say which patterns were shown, or check --shape"
+        )
+    frames = len(values) if args.frames else None
+    sensing = cs.Hadamard(
+        args.shape, indices=indices, frames=frames, **options.picked(args, ("ordering", "max_pixels"))
+    )
+    return sensing.measurements(values, **options.picked(args, ("readout", "background", *KNOWN)))
+
+
+def _patterns(args: argparse.Namespace) -> "cs.Measurements":
+    matrix = read_array(args.matrix, sparse=True, max_pixels=args.max_pixels)
+    sensing = cs.Patterns(args.shape, matrix, **options.picked(args, ("order", "max_pixels")))
+    return sensing.measurements(_series(args), **options.picked(args, ("background", *KNOWN)))
+
+
+def _fourier(args: argparse.Namespace) -> "cs.Measurements":
+    values = _whole(args, read_array(args.values, gaps=True, dimensions=(), max_pixels=args.max_pixels))
+    if not (args.shape and args.shape[2:]):
+        values = joined_parts(values)
+    if values.dtype.kind != "c":
+        warn("the k-space has no imaginary part: if it was saved as a magnitude or in two parts, save it as complex")
+    layout = _layout(args, values, lambda kspace: (kspace != 0) & ~np.isnan(kspace))
+    sensing = cs.Fourier(**layout, centered=not args.no_centered)
+    return sensing.measurements(values, **options.picked(args, ("real", *KNOWN)))
+
+
+def _coils(args: argparse.Namespace) -> "cs.Measurements":
+    taken = cs.from_kspace(args.values, **options.picked(args, (*options.MRI, "noise", "max_pixels")))
+    taken.data_range = checked_range(args.data_range)
+    return taken
+
+
+def _snapshot(args: argparse.Namespace) -> "cs.Measurements":
+    """The field's MAT files hold `meas` and `mask`, with the frames on the last axis."""
+    values = read_array(preferring(args.values, "meas"), gaps=True, dimensions=(2, 3, 4), max_pixels=args.max_pixels)
+    masks = options.read_masks(
+        argparse.Namespace(**vars(args) | {"mask": preferring(args.mask, "mask"), "frames": True})
+    )
+    first, last = (
+        masks.ndim == 3 and plane in (values.shape[:2], values.shape[1:3])
+        for plane in (masks.shape[1:], masks.shape[:2])
+    )
+    if last and (not first or suffix_of(split_name(args.mask)[0]) == ".mat"):
+        masks = np.moveaxis(masks, -1, 0)
+        exposures_last = values.ndim > 2 and values.shape[:2] == masks.shape[1:] and values.shape != args.shape
+        values = np.moveaxis(values, -1, 0) if exposures_last else values
+    sensing = cs.Snapshot(args.shape or masks.shape[-2:], masks=masks, max_pixels=args.max_pixels)
+    return sensing.measurements(values, **options.picked(args, KNOWN))
+
+
+def _pixels(args: argparse.Namespace) -> "cs.Measurements":
+    if args.mask and args.missing is not None:
+        raise ValueError("give --mask or --missing, not both")
+    values = _whole(
+        args, read_scan(args.values, args.shape, not (args.mask or args.frames), args.one_based, args.max_pixels)
+    )
+    sensing = cs.Pixels(**_layout(args, values, lambda scan: _visited(scan, args.missing, 2 + args.frames)))
+    taken = sensing.measurements(values, **options.picked(args, KNOWN))
+    if not (args.mask or args.missing is not None or taken.doubts) and sensing.mask.all():
+        levels, counts = np.unique(values, return_counts=True)
+        if len(levels) > 2 and counts.max() > FILLER_SHARE * values.size:
+            warn(
+                f"every pixel counts as visited, but the commonest value is {levels[counts.argmax()]!s}: if that stands "
+                "for a gap, give it as --missing"
+            )
+    return taken
+
+
+def _visited(scan: Array, missing: float | None, band_axis: int) -> Array:
+    """A pixel is `missing` only if every band is."""
+    known = ~np.isnan(scan)
+    if missing is None or math.isnan(missing):
+        return known
+    levels, counts = np.unique(scan[known], return_counts=True)
+    with np.errstate(over="ignore"):
+        gaps = scan == missing
+    if not gaps.any() and len(levels) and counts.max() > 1:
+        gaps = (
+            scan == levels[counts.argmax()]
+            if math.isclose(levels[counts.argmax()], missing, rel_tol=AS_TYPED)
+            else gaps
+        )
+    if not (gaps := gaps.all(axis=band_axis, keepdims=True) if scan.ndim > band_axis else gaps).any():
+        commonest = f"the commonest value is {levels[counts.argmax()]!s}" if len(levels) else "all are NaN"
+        raise ValueError(
+            f"no pixel has the --missing value {missing}{' in every band' * (scan.ndim > band_axis)}: {commonest}"
+        )
+    return known & ~gaps
+
+
+def _series(args: argparse.Namespace) -> Array:
+    """Readings in the order in which they were taken."""
+    columns = None if args.frames else math.prod(args.shape[2:])
+    values = read_array(args.values, columns=columns, gaps=True, max_pixels=args.max_pixels)
+    two_columns = not args.shape[2:] and values.shape[1:] == (2,) and len(values) > 2
+    if two_columns and (np.diff(values[:, 0].real) > 0).all():
+        raise ValueError(
+            f"the first column of {args.values} only rises, like a time or an index: remove it, or if it is a band, "
+            "give --shape as HxWx2"
+        )
+    return values
+
+
+def _whole(args: argparse.Namespace, values: Array) -> Array:
+    """Without spare axes of length 1. Refuses a stack that would pass for a thin image of many bands."""
+    if args.frames or values.shape == args.shape:
+        return values
+    values = values.squeeze() if values.ndim > 3 or (values.ndim == 3 and len(values) == 1) else values
+    if values.ndim > 3 or is_stack(values.shape):
+        raise ValueError(
+            f"the values are {size_text(values.shape)}, which looks like a stack: for coils give --sensing coils, and for "
+            f"frames --frames. Bands come last, and if these do, give --shape {'x'.join(map(str, values.shape[:3]))}"
+        )
+    return values
+
+
+def _layout(args: argparse.Namespace, values: Array, sampled: Callable[[Array], Array]) -> Options:
+    """The arguments of a sensing with a mask. Without --mask, `sampled` finds it in a whole array."""
+    lead = int(args.frames)
+    whole = values.ndim > 1 + lead and 1 not in values.shape[lead : lead + 2]
+    if args.mask:
+        mask = read_mask(args.mask, args.max_pixels, frames=args.frames)
+    elif whole:
+        mask = sampled(values)
+        mask = mask[..., 0] if mask.ndim == 3 + lead and (mask == mask[..., :1]).all() else mask
+    else:
+        raise ValueError("the values are a list, not a whole array: give --mask to say where each belongs")
+    own = mask.shape[lead:] if mask.ndim > 2 else mask.shape
+    if len(own) < 2 or 1 in own[:2] or len(own) > 3:  # lines, or spare axes
+        own = values.shape[lead : lead + 2] if whole else tuple(size for size in own if size > 1)
+        if len(own) < 2 and not args.shape:
+            raise ValueError("the values are a list, and the mask has only lines: give --shape")
+    return {
+        "shape": args.shape or own,
+        "mask": mask,
+        "frames": len(values) if args.frames else None,
+        "max_pixels": args.max_pixels,
+    }
+
+
+class Importer(NamedTuple):
+    """How one sensing is read, with the options that it needs and those that it also takes."""
+
+    read: Callable[[argparse.Namespace], "cs.Measurements"]
+    needs: tuple[str, ...]
+    takes: tuple[str, ...]
+
+
+IMPORTERS = {
+    "blocks": Importer(_blocks, ("shape", "matrix"), ("stride", "edge", "positions", "one_based", "order", "layout")),
+    "hadamard": Importer(
+        _hadamard, ("shape",), ("indices", "one_based", "ordering", "frames", "readout", "background")
+    ),
+    "fourier": Importer(_fourier, (), ("shape", "mask", "real", "no_centered", "frames")),
+    "coils": Importer(_coils, (), options.MRI),
+    "pixels": Importer(_pixels, (), ("shape", "mask", "missing", "one_based", "frames")),
+    "snapshot": Importer(_snapshot, ("mask",), ("shape", "frames")),
+    "patterns": Importer(_patterns, ("shape", "matrix"), ("order", "background")),
+}

@@ -1,0 +1,39 @@
+"""Signs that some values of a scan only stand for pixels that were not visited."""
+
+import numpy as np
+
+from ..._types import Array
+
+FEW_LEVELS = 32  # as low photon counts have, where any value is common
+RARE, COMMON = 0.005, 0.05  # the share of the pixels that a filler has at least: far from the others, and among them
+STEEPER, SCATTERED = 4.0, 0.5  # its pixels' edges beside the other steps, and those edges' number beside its own
+
+
+def filler_of(scan: Array) -> float | None:
+    """The least or the greatest value of (layer, H, W), if that is far from the rest or scattered among it."""
+    known = scan[~np.isnan(scan)]
+    if len(np.unique(known[:: 1 + len(known) // 2**16])) <= FEW_LEVELS:
+        return None
+    for end in (known.min(), known.max()):
+        if (count := np.count_nonzero(same := scan == end)) < max(RARE * len(known), 3):
+            continue
+        others = known[known != end].astype(float)
+        if np.abs(others - float(end)).min() > np.ptp(others):
+            return end
+        edges = np.concatenate([np.diff(same, axis=axis) for axis in (1, 2)], axis=None)
+        steps = np.concatenate([np.abs(np.diff(scan.astype(float), axis=axis)) for axis in (1, 2)], axis=None)
+        sharp, plain = steps[edges & (steps > 0)], steps[~edges & (steps > 0)]
+        if (
+            count > COMMON * len(known)
+            and len(sharp) > SCATTERED * count
+            and len(plain)
+            and sharp.mean() > STEEPER * plain.mean()
+        ):
+            return end
+    return None
+
+
+def is_inverted(visited: Array, others: Array) -> bool:
+    """Whether the pixels that a mask takes hold one value or none, and those that it leaves hold a picture."""
+    taken, left = (np.unique(part[~np.isnan(part)]) for part in (visited, others))
+    return len(taken) <= 1 and visited.size > FEW_LEVELS and len(left) > 2

@@ -1,0 +1,208 @@
+"""A snapshot camera, which codes several frames into one exposure."""
+
+import copy
+import math
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from ..._checks import double, generator, number, read_only, real_array, size_text
+from ..._kernels.threads import Workers
+from ..._limits import MAX_PIXELS
+from ..._pixels import checked_image
+from ..._types import Array, Options, Seed
+from ...io.numpy_files import Archive
+from ..axes import Axes
+from ..measurements import Measurements, arranged_noise
+from ..projections.diagonal import DiagonalProjection
+from ..protocol import Prepared, Projection, Sensing
+from ..readings import Readings, Traits, with_gaps
+from .sampled import refuse_beside
+
+DEFAULT_RATIO = 1 / 8
+BLUR = 1.5  # pixels, of the first guess
+EXCERPT = 96  # the side of the square in which trials are run
+
+
+class Snapshot(Sensing):
+    """A mask changes while the shutter is open, so one exposure is Σ masks[t]·video[t].
+
+    Parameters
+    ----------
+    shape : (H, W) or (H, W, bands)
+        Every band is taken through the same masks.
+    masks : (T, H, W) array, optional
+        How much light each lets through: 0 and 1, or grey.
+    ratio : float, optional
+        In place of those, 1/T for masks that are half open at random; 1/8 by default.
+    seed : int or numpy.random.Generator
+    max_pixels : int
+        A larger image is refused.
+
+    Examples
+    --------
+    >>> camera = cs.Snapshot((32, 32), ratio=1 / 4)
+    >>> cs.reconstruct(camera.measurements(camera.masks.sum(axis=0)), method="linear").shape
+    (4, 32, 32)
+    """
+
+    name = recipe = "snapshot"
+    first_version, series_axes = 3, 2
+    usual_mistakes = "the masks may be another camera's, or be shifted or transposed against the exposure"
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        *,
+        masks: ArrayLike | None = None,
+        ratio: float | None = None,
+        seed: Seed = 0,
+        max_pixels: int = MAX_PIXELS,
+    ) -> None:
+        if masks is None:
+            count = 1 / (DEFAULT_RATIO if ratio is None else number("ratio", ratio, 0, 1, ends="(]"))
+            if abs(count - round(count)) > 0.02 * count:
+                raise ValueError(f"a snapshot's ratio is 1 over its frames, such as 1/{round(count)}, not {ratio}")
+            self.axes = Axes.checked(shape, max_pixels, round(count))
+            masks = generator(seed).random((round(count), *self.axes.plane), np.float32) < 0.5
+        else:
+            refuse_beside("masks", ratio=ratio)
+        given = real_array("masks", masks, (3,))
+        self.axes, self.period = Axes.checked(shape, max_pixels, len(given)), len(given)
+        if given.shape[1:] != self.axes.plane:
+            hint = ": move the frames to the front" if given.shape[:2] == self.axes.plane else ""
+            raise ValueError(
+                f"masks is {size_text(given.shape)}, where T×{size_text(self.axes.plane)} is expected{hint}"
+            )
+        if not given.any():
+            raise ValueError("the masks are all shut, so they measure nothing")
+        self.masks = read_only(given.astype(float))
+        self.gain = math.sqrt(np.mean(np.sum(self.masks**2, axis=0)))
+
+    def forward(self, image: ArrayLike) -> Array:
+        """The exposure of T frames, or (n, H, W) for n·T of them."""
+        video = self.checked(image)
+        exposures = np.array(
+            [
+                np.einsum("thw,thw...->hw...", self.masks, double(run))
+                for run in np.split(video, len(video) // self.period)
+            ]
+        )
+        return exposures[0] if len(exposures) == 1 else exposures
+
+    def adjoint(self, readings: ArrayLike) -> Array:
+        given = self.stored(readings)
+        exposures = given.values.reshape(-1, *given.shape[1:])
+        return np.einsum("thw,nhw...->nthw...", self.masks, exposures).reshape(given.shape)
+
+    def measurements(
+        self, readings: ArrayLike, *, noise: ArrayLike | None = None, data_range: float | None = None
+    ) -> Measurements:
+        """Your exposure, ready for `reconstruct`: (H, W), or (n, H, W) for several, and any bands last."""
+        given = self.stored(readings)
+        levels = arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self.stored(each).values)
+        return Measurements.of(given, levels, data_range)
+
+    def stored(self, values: ArrayLike) -> Readings:
+        given, plane = with_gaps("exposure", values, (2, 3, 4)), self.axes.plane
+        several = given.shape[1:3] == plane and not (self.axes.bands and given.shape == self.shape[1:])
+        array = given if several else given[None]
+        if (
+            array.shape[1:3] != plane
+            or array.ndim > 4
+            or self.axes.bands not in (None, *array.shape[3:])
+            or array.dtype.kind == "c"
+        ):
+            wanted = size_text(self.shape[1:])
+            raise ValueError(
+                f"the exposure must be real, and {wanted} or n×{wanted}, but it is {size_text(given.shape)}"
+            )
+        axes = replace(self.axes, frames=len(array) * self.period, bands=array.shape[3] if array.ndim == 4 else None)
+        live = self.masks.any(axis=0).reshape(plane + (1,) * (array.ndim - 3))
+        return Readings.checked(self, array[0] if len(array) == 1 else array, axes, live)
+
+    def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
+        made = super().simulate(image, noise, rng)
+        live = self.masks.any(axis=0).reshape(self.axes.plane + (1,) * bool(made.axes.bands))
+        return made.without(np.broadcast_to(~live, made.values.shape))
+
+    def checked(self, image: ArrayLike) -> Array:
+        video = checked_image("the video", image, frames=True)
+        if video.shape[1 : len(self.shape)] != self.shape[1:] or video.dtype.kind == "c":
+            raise ValueError(
+                f"the video is {size_text(video.shape)}, but the camera takes real frames of {size_text(self.shape[1:])}"
+            )
+        if spare := len(video) % self.period:
+            raise ValueError(
+                f"an exposure takes {self.period} frames, which does not divide the video's {len(video)}: "
+                + (f"leave out the last {spare}" if len(video) > spare else "give more frames")
+                + ", or give another ratio"
+            )
+        return video
+
+    def axes_of(self, image: Array) -> Axes:
+        return replace(super().axes_of(image), frames=len(image))
+
+    def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
+        weights = readings.counted if readings.weights is None else readings.weights
+        shape = -1, 1, readings.axes.bands or 1, *self.axes.plane
+        values, weights = (
+            readings.rows(part).reshape(shape) for part in (readings.values / (unit * self.gain), weights)
+        )
+        return DiagonalProjection(self.masks[:, None] / self.gain, values, weights)
+
+    def entries(self) -> Options:
+        return {"masks": self.masks.astype(bool) if np.isin(self.masks, (0, 1)).all() else self.masks}
+
+    @classmethod
+    def from_file(cls, axes: Axes, archive: Archive, max_pixels: int) -> Self:
+        return cls(replace(axes, frames=None).shape, masks=archive.array("masks"), max_pixels=max_pixels)
+
+    def traits(self, readings: Readings) -> Traits:
+        return Traits(readings.count / readings.axes.numbers, sees_mean=True, always_fits=True, smears_hot_pixels=False)
+
+    def prepared(self, readings: Readings, exact: bool) -> Prepared:
+        """An exposure is like a scan in which each pixel has its own gain."""
+        rows = readings.rows(readings.values).shape
+        places, gains = (
+            readings.from_rows(np.broadcast_to(row, rows))
+            for row in (np.arange(self.axes.area), self.masks.sum(axis=0).ravel())
+        )
+        return Prepared(readings, excerpt=self._middle, places=places, gains=gains)
+
+    def guess(self, readings: Readings) -> Array:
+        """Every frame of an exposure is its blurred mean."""
+        counted, light = readings.rows(readings.counted), self.masks.sum(axis=0).ravel()
+        sums, shares = (
+            scipy.ndimage.gaussian_filter(part.reshape(-1, *self.axes.plane), BLUR, axes=(1, 2))
+            for part in (readings.rows(readings.values) * light, counted * light**2)
+        )
+        means = (sums + 1e-6 * sums.mean()) / (shares + 1e-6 * shares.mean() + 1e-300)
+        layers = means.reshape(-1, readings.axes.bands or 1, *self.axes.plane).repeat(self.period, axis=0)
+        return readings.axes.joined(layers.reshape(-1, *self.axes.plane))
+
+    def part(self, frames: slice, bands: Array | int | None) -> Self:
+        part = copy.copy(self)
+        part.axes = self.axes if bands is None else replace(self.axes, bands=None)
+        return part
+
+    def pictures(self, readings: Readings) -> dict[str, Array]:
+        exposure = readings.rows(readings.values)[0].reshape(self.axes.plane)
+        return {
+            "the first exposure and mask": np.hstack([part / (part.max() or 1) for part in (exposure, self.masks[0])])
+        }
+
+    def summary(self) -> str:
+        return f"{self.period} frames in each exposure"
+
+    def _middle(self, readings: Readings) -> Readings:
+        """A square in the middle of the first exposure."""
+        square = tuple(slice(max(side - EXCERPT, 0) // 2, (side + EXCERPT) // 2) for side in self.axes.plane)
+        weights = readings.counted if readings.weights is None else readings.weights
+        values, weights = (part.reshape(-1, *readings.shape[1:])[0][square] for part in (readings.values, weights))
+        if not weights.any():
+            return readings
+        return Snapshot(values.shape, masks=self.masks[:, *square]).stored(values).weighted(weights)
