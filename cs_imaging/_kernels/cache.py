@@ -27,12 +27,20 @@ def source_digest(source: Path) -> str:
     """Identifies a file together with all that it imports from this package, directly or not."""
     texts, waiting = {}, [source]
     while waiting:
-        if (path := waiting.pop()) not in texts and path.is_file():
-            texts[path] = path.read_bytes()
-            for dots, name in _RELATIVE_IMPORT.findall(texts[path]):
-                module = path.parents[len(dots) - 1].joinpath(*name.decode().split("."))
-                waiting.append(module / "__init__.py" if module.is_dir() else module.with_suffix(".py"))
+        if (path := waiting.pop()) not in texts:
+            texts[path], imported = _read_source(path)
+            waiting += imported
     return hashlib.sha256(b"".join(sorted(texts.values()))).hexdigest()
+
+
+@functools.cache
+def _read_source(path: Path) -> tuple[bytes, list[Path]]:
+    """Its text, and the files that it imports."""
+    text = path.read_bytes() if path.is_file() else b""
+    modules = (
+        path.parents[len(dots) - 1].joinpath(*name.decode().split(".")) for dots, name in _RELATIVE_IMPORT.findall(text)
+    )
+    return text, [module / "__init__.py" if module.is_dir() else module.with_suffix(".py") for module in modules]
 
 
 class _CheckedFile(IndexDataCacheFile):
@@ -65,8 +73,10 @@ class SafeCache(FunctionCache):
 
     _impl_class = _Locating
 
-    def __init__(self, function: Callable[..., object], digest: str) -> None:
+    def __init__(self, function: Callable[..., object], digest: str, bare: bool) -> None:
+        """`bare` code calls nothing of Numba's runtime. It loads without the compiler's tables, which take 0.3 s."""
         super().__init__(function)
+        self._load = self._load_overload if bare else super().load_overload
         self._digest, self._label = digest, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         beside = str(Path(function.__code__.co_filename).with_name("__pycache__"))
         self._folders = [self.cache_path] if numba.config.CACHE_DIR else list(dict.fromkeys([self.cache_path, beside]))  # type: ignore[attr-defined]
@@ -75,7 +85,7 @@ class SafeCache(FunctionCache):
         for folder in self._folders:
             with suppress(Exception):
                 self._open(sig, target_context.codegen(), folder)
-                if found := super().load_overload(sig, target_context):
+                if found := self._load(sig, target_context):
                     return found
         return None
 

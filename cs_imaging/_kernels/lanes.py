@@ -5,6 +5,7 @@ A value here is one or more registers of LANES float32 numbers. In arithmetic, a
 register for every register. Arrays are C-ordered float32, indexed as if flat, and bounds are not checked.
 """
 
+import functools
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -209,6 +210,25 @@ def larger(left: Registers, right: Registers | float) -> Registers:
 
 
 @intrinsic
+def largest(_: Context, value: Registers) -> Typed:
+    """The largest of all its lanes."""
+
+    def generate(_context: BaseContext, builder: IRBuilder, _signature: Signature, values: Sequence[Value]) -> Value:
+        most = functools.reduce(
+            functools.partial(_larger, builder), cgutils.unpack_tuple(builder, values[0], value.count)
+        )
+        for power in range(LANES.bit_length() - 1):
+            most = _larger(builder, most, _shuffle(builder, most, most, [i ^ 2**power for i in range(LANES)]))
+        return builder.extract_element(most, ir.IntType(32)(0))
+
+    return types.float32(value), generate
+
+
+def _larger(builder: IRBuilder, left: Value, right: Value) -> Value:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+@intrinsic
 def root(_: Context, value: Registers) -> Typed:
     """The square root of each lane."""
 
@@ -225,4 +245,4 @@ _define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
 _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
-_define(larger, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_define(larger, _larger)

@@ -16,12 +16,17 @@ from .._limits import check_entries
 from .._types import Array, MatrixLike, Options
 from ..sparse.batches import checked_epsilon, run_loop
 from ..sparse.factorization import Factorization, checked_matrix, column_norms, unit_column_scale
+from ..sparse.finish import ranking
 from ..sparse.greedy import Atoms, new_atoms
+from ..sparse.projection import Rule
 from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER, SOLVERS, Solver, Tuning, check_keywords
 from .exchange import Code
-from .kernel import Scratch, code_patches, new_scratch
+from .kernel import Batch, Scratch, code_patches, new_scratch
 
 PATCHES_PER_TASK = 128
+PROPOSED_FROM = 0.95  # of the rows: a greedy code with fewer atoms is seldom beaten by the default solver's
+BUDGET: Options = {"start": 0.3, "final": 3e-5, "decay": None, "stages": 100, "steps": 1, "growth": 1.0, "scad_a": 20.0}
+MOMENTUM = 0.9
 
 
 def sparse_code(
@@ -86,6 +91,8 @@ class Coder:
             self._proposer = _for_patches(SOLVERS[solver]).tuned(tuning)
         elif tuning:
             raise ValueError(f"the solver {solver} has no option {next(iter(tuning))}")
+        # Any other solver, and any setting, asks for that solver's proposal on every patch.
+        self._proposed_from = PROPOSED_FROM * self.height if solver == DEFAULT_CODING_SOLVER and not tuning else 1
         self._factors = Factorization(self.dictionary, unit_column_scale(self.dictionary))
 
     def code_all(
@@ -116,10 +123,20 @@ class Coder:
         self, atoms: Atoms, scratch: Scratch, patches: Array, epsilon: Array, counts: Array, missed: Array
     ) -> Code:
         """The codes end to end, for unit atoms. Fills in `counts` and `missed`."""
-        room, matrix = len(patches) * min(self.height, self.width), self._factors.matrix
-        out, proposals = Code(np.empty(room, np.int32), np.empty(room)), self._propose(patches)
-        filled = code_patches(atoms, scratch, patches, epsilon, proposals, out, counts, missed)
-        code = Code(out.support[:filled].copy(), out.weights[:filled].copy())
+        matrix, norms = self._factors.matrix, column_norms(patches.T)
+        wanted, sizes = np.flatnonzero(norms > epsilon), np.where(norms > epsilon, norms, 1)
+        signals, room = patches / sizes[:, None], (len(patches), min(self.height, self.width))
+        batch = Batch(
+            signals, signals @ matrix, epsilon / sizes, np.zeros(room, np.int64), np.zeros(room), counts, missed
+        )
+        code_patches(atoms, scratch, batch, wanted, np.zeros((0, self.width), np.float32), bool(self._proposer))
+        if self._proposer and len(busy := np.flatnonzero((counts > self._proposed_from) & ~missed)):
+            code_patches(atoms, scratch, batch, busy, self._propose(self._proposer, signals[busy]), True)
+        used = (np.arange(room[1]) < counts[:, None]) & (batch.weights != 0)
+        counts[:], code = (
+            used.sum(axis=1),
+            Code(batch.supports[used].astype(np.int32), (batch.weights * sizes[:, None])[used]),
+        )
         if not missed.any() or counts[missed].min() >= self._factors.rank:
             return code
         # Greedy selection cannot tell apart atoms that are all but parallel. Where it took too few, a QR can.
@@ -138,18 +155,19 @@ class Coder:
     def _independent_atoms(self) -> Array:
         return scipy.linalg.qr(self._factors.matrix, mode="r", pivoting=True)[1][: self._factors.rank]
 
-    def _propose(self, patches: Array) -> Array:
-        """The magnitudes of the loop's solutions for patches of norm 1, which rank the atoms."""
-        if not self._proposer:
-            return np.zeros((0, self.width))
-        exactly = np.zeros(len(patches))  # it ranks as well as a fit within ε does, and is quicker
+    def _propose(self, solver: Solver, signals: Array) -> Array:
+        """The magnitudes of the loop's solutions, which rank the atoms. An exact fit does that as well as one within ε."""
+        if solver.is_plain:
+            rows, target = (
+                self._factors.projector(Rule.ROW_SPACE, np.float32).basis,
+                self._factors.target(Rule.ROW_SPACE, signals.T),
+            )
+            return ranking(rows, target.T.astype(np.float32), solver)
         with Workers(1) as alone:
-            x = run_loop(self._factors, patches.T, exactly, self._proposer, "exact", np.float32, alone)[0]
-        return np.ascontiguousarray(np.abs(x / np.maximum(column_norms(patches.T), np.finfo(float).tiny)).T)
+            x = run_loop(self._factors, signals.T, np.zeros(len(signals)), solver, "exact", np.float32, alone)[0]
+        return np.abs(x.T).astype(np.float32, order="C")
 
 
 def _for_patches(solver: Solver) -> Solver:
     """A fixed budget: the loop only has to rank the atoms."""
-    budget: Options = {"start": 0.3, "final": 3e-5, "decay": None, "stages": 100, "steps": 1, "growth": 1.0}
-    momentum = 0.9 if solver.momentum else 0.0
-    return replace(solver, **budget, momentum=momentum, scad_a=20.0, tolerance=0.0, inner_tolerance=0.0)
+    return replace(solver, **BUDGET, momentum=MOMENTUM * bool(solver.momentum), tolerance=0.0, inner_tolerance=0.0)

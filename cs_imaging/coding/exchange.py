@@ -1,7 +1,8 @@
 """Making a fit sparser: drop atoms that it can spare, and swap atoms in and out to make room for more drops.
 
 The tableau holds H = (D_SᵀD_S)⁻¹ and W = H·D_SᵀD for the support S. From these the cost of every drop and every swap
-can be read off, and each changes them by a rank-one update.
+can be read off, and each changes them by a rank-one update. H and the fit are exact. W only guides the search, so it is
+in float32, which makes a swap twice as quick.
 """
 
 from typing import NamedTuple
@@ -9,20 +10,29 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels.jit import inner
+from .._kernels.lanes import LANES, larger, largest, loader, spreader, store, whole
 from .._kernels.products import aligned_zeros
 from .._types import Array
-from ..sparse.greedy import Atoms, Fit, best_index, dot, gram_row, subtract, true_error
+from ..sparse.greedy import Atoms, Fit, gram_row, true_error
 
-INDEPENDENT = 1e-6  # stricter than in forward selection, since errors in the tableau are never cleared
-BAN_OUT, BAN_IN = 4, 1  # swaps for which an atom that has just left, or come in, may not move again
+INDEPENDENT = 1e-5  # stricter than in forward selection, since errors in the tableau are never cleared
+BAN_OUT, BAN_IN = 6, 1  # swaps for which an atom that has just left, or come in, may not move again
+CHUNK = 4 * LANES  # atoms that are worked on at once
+
+load, spread = loader(CHUNK // LANES), spreader(CHUNK // LANES)
 
 
 class Tableau(NamedTuple):
-    """H, and the scratch of the search."""
+    """H and W, and for every atom what `Fit` has of it. Rows are padded to whole chunks."""
 
-    inverse: Array  # H. W takes the place of `Fit.rows`.
+    inverse: Array
+    rows: Array
+    correlations: Array
+    outside: Array
+    allowed: Array  # 1 for an atom that may come in, and otherwise 0
+    scores: Array
     column: Array
-    row: Array
+    shares: Array  # of the rows, in a sum of them
     banned_until: Array  # for each atom, the swap before which it may not move again
 
 
@@ -35,158 +45,190 @@ class Code(NamedTuple):
 
 def new_tableau(fit: Fit) -> Tableau:
     most, n = fit.rows.shape
-    return Tableau(np.zeros((most, most)), np.zeros(most), aligned_zeros((n,), np.float64), np.zeros(n))
-
-
-@inner
-def keep(fit: Fit, count: int, code: Code) -> int:
-    """Copy the fit into the code, and return its number of atoms."""
-    for k in range(count):
-        code.support[k], code.weights[k] = fit.support[k], fit.weights[k]
-    return count
+    rows, each = (aligned_zeros((count, whole(n, CHUNK)), np.float32) for count in (most, 4))
+    correlations, outside, allowed, scores = each
+    small = np.zeros(most), np.zeros(most, np.float32), np.zeros(n, np.int32)
+    return Tableau(np.zeros((most, most)), rows, correlations, outside, allowed, scores, *small)
 
 
 @inner
 def sparsify(
-    atoms: Atoms, fit: Fit, tableau: Tableau, y: Array, count: int, limit: float, swaps: int, code: Code, kept: int
+    atoms: Atoms,
+    fit: Fit,
+    table: Tableau,
+    y: Array,
+    dots: Array,
+    count: int,
+    limit: float,
+    swaps: int,
+    code: Code,
+    kept: int,
 ) -> int:
     """From a fit within the limit, look for one with fewer than `kept` atoms, in at most `swaps` swaps.
 
-    Such a fit goes into `code`. Returns the number of atoms there.
+    `dots` is Dᵀy. Such a fit goes into `code`. Returns the number of atoms there.
     """
-    width = len(tableau.row) if swaps else 0  # drops alone need no W
-    _build(fit, tableau, count, width)
-    error, swapped = dot(fit.residual, fit.residual), 0
+    width = len(table.scores) if swaps else 0  # drops alone need no W
+    _build(fit, table, count, width)
+    error, swapped = true_error(atoms, y, fit.support[:count], fit.weights, fit.residual), np.int64(0)
     while True:
+        entering = -1
         if error <= limit:
             # The tableau gathers rounding error, so only the true residual is believed.
             if count < kept and true_error(atoms, y, fit.support[:count], fit.weights, fit.residual) <= limit:
-                kept = keep(fit, count, code)
-            if count <= 1:
-                return kept
-            error += _drop(fit, tableau, count, _cheapest(fit, tableau, count), width)
-            count -= 1
+                kept = count
+                for k in range(count):
+                    code.support[k], code.weights[k] = fit.support[k], fit.weights[k]
+            leaving, least = -1, 1e300
+            for k in range(count if count > 1 else 0):
+                cost = fit.weights[k] * fit.weights[k] / table.inverse[k, k]
+                if cost < least:
+                    leaving, least = k, cost
         else:
-            leaving, entering = _best_swap(fit, tableau, count, swapped) if swapped < swaps else (-1, -1)
-            if leaving < 0:
-                return kept
+            leaving, entering = _best_swap(fit, table, count, swapped) if swapped < swaps else (-1, -1)
+        if leaving < 0:
+            return kept
+        if entering >= 0:  # it may raise the error. The ban stops the next from undoing it, so the search goes on.
             swapped += 1
-            # A swap may raise the error. The ban stops the next ones from undoing it, so the search leaves a dead end.
-            tableau.banned_until[fit.support[leaving]] = swapped + BAN_OUT
-            tableau.banned_until[entering] = swapped + BAN_IN
-            error += _drop(fit, tableau, count, leaving, width)
-            error -= _enter(atoms, fit, tableau, count - 1, entering)
+            table.banned_until[fit.support[leaving]], table.banned_until[entering] = swapped + BAN_OUT, swapped + BAN_IN
+        error += _drop(fit, table, count, leaving, width)
+        count -= 1
+        if entering >= 0:
+            fall = _enter(fit, table, count, entering, gram_row(atoms, fit, entering), dots[entering])
+            if fall < 0:
+                return kept
+            error, count = error - fall, count + 1
 
 
 @inner
-def _build(fit: Fit, tableau: Tableau, count: int, width: int) -> None:
+def _build(fit: Fit, table: Tableau, count: int, width: int) -> None:
     """With R the chosen atoms' columns of `fit.rows`: H = R⁻¹R⁻ᵀ, and W = R⁻¹·rows."""
-    inverse, rows, column = tableau.inverse, fit.rows, tableau.column
+    inverse, column, atoms = table.inverse, table.column, min(width, len(fit.scores))
     for k in range(count - 1, -1, -1):
-        pivot = 1 / rows[k, fit.support[k]]
+        pivot, diagonal = 1 / fit.rows[k, fit.support[k]], 0.0
         for later in range(k + 1, count):
-            column[later] = rows[k, fit.support[later]]
-        tail = column[k + 1 : count]
+            table.shares[later] = column[later] = fit.rows[k, fit.support[later]]
         for later in range(k + 1, count):
-            inverse[k, later] = inverse[later, k] = -pivot * dot(tail, inverse[later, k + 1 : count])
-        inverse[k, k] = pivot * (pivot - dot(tail, inverse[k, k + 1 : count]))
-        if width:
-            row = rows[k]
-            for later in range(k + 1, count):
-                subtract(row, column[later], rows[later])
-            for j in range(width):
-                row[j] *= pivot
-    for j in range(width):
-        tableau.banned_until[j] = 0
+            total = 0.0
+            for i in range(k + 1, count):
+                total -= column[np.uint64(i)] * inverse[later, np.uint64(i)]
+            inverse[k, later] = inverse[later, k] = pivot * total
+            diagonal -= column[later] * pivot * total
+        inverse[k, k] = pivot * (pivot + diagonal)
+        _new_row(table, k, fit.rows[k, :atoms], k + 1, count, pivot)
+    for j in range(atoms):
+        table.correlations[j], table.outside[j], table.banned_until[j] = fit.correlations[j], fit.outside[j], 0
 
 
 @inner
-def _cheapest(fit: Fit, tableau: Tableau, count: int) -> int:
-    """The place in the support whose atom can be dropped at the least cost."""
-    best, least = 0, 1e300
-    for k in range(count):
-        cost = fit.weights[k] * fit.weights[k] / tableau.inverse[k, k]
-        if cost < least:
-            best, least = k, cost
-    return best
+def _new_row(table: Tableau, place: int, start: Array, first: int, end: int, scale: float) -> None:
+    """W[place] = scale·(start − Σ shares[k]·W[k]), for k from `first` to `end`."""
+    rows, width = table.rows, table.rows.shape[1]
+    for j in range(len(start)):
+        rows[place, j] = start[j]
+    for j in range(0, len(start), CHUNK):
+        total = load(rows, place * width + j)
+        for k in range(first, end):
+            total = total - table.shares[np.uint64(k)] * load(rows, k * width + j)
+        store(rows, place * width + j, total * scale)
 
 
 @inner
-def _drop(fit: Fit, tableau: Tableau, count: int, place: int, width: int) -> float:
+def _pivot(table: Tableau, place: int, count: int, width: int, along: float, square: float) -> None:
+    """With r = W[place]: W[k] −= shares[k]·r, the correlations gain along·r, and the energies outside square·r²."""
+    for j in range(0, width, CHUNK):
+        row = load(table.rows, place * width + j)
+        store(table.correlations, j, load(table.correlations, j) + along * row)
+        store(table.outside, j, load(table.outside, j) + square * row * row)
+        for k in range(count):
+            store(table.rows, k * width + j, load(table.rows, k * width + j) - table.shares[np.uint64(k)] * row)
+
+
+@inner
+def _drop(fit: Fit, table: Tableau, count: int, place: int, width: int) -> float:
     """Remove the atom at this place in the support, and return the rise in the squared error."""
-    inverse, rows, last = tableau.inverse, fit.rows, count - 1
-    pivot, weight, row = 1 / inverse[place, place], fit.weights[place], rows[place, :width]
-    for j in range(width):
-        fit.correlations[j] += pivot * weight * row[j]
-        fit.outside[j] += pivot * row[j] * row[j]
+    inverse, column, last = table.inverse, table.column, count - 1
+    pivot, weight = 1 / inverse[place, place], fit.weights[place]
     for k in range(count):
-        if k != place:
-            share = inverse[k, place] * pivot
-            fit.weights[k] -= share * weight
-            subtract(inverse[k, :count], share, inverse[place])
-            subtract(rows[k, :width], share, row)
+        column[k] = inverse[place, k]
+    for k in range(count):
+        table.shares[k] = share = column[k] * pivot
+        fit.weights[k] -= share * weight
+        for i in range(count):
+            inverse[k, i] -= share * column[i]
+    _pivot(table, place, count, width, pivot * weight, pivot)
     # The last atom takes the empty place.
     fit.support[place], fit.weights[place] = fit.support[last], fit.weights[last]
-    for j in range(width):
-        row[j] = rows[last, j]
-    for k in range(count):
-        inverse[place, k] = inverse[last, k]
-    for k in range(count):
-        inverse[k, place] = inverse[k, last]
+    for j in range(0, width, CHUNK):
+        store(table.rows, place * width + j, load(table.rows, last * width + j))
+    for k in range(last):
+        inverse[place, k] = inverse[k, place] = inverse[last, last if k == place else k]
     return pivot * weight * weight
 
 
 @inner
-def _enter(atoms: Atoms, fit: Fit, tableau: Tableau, count: int, atom: int) -> float:
-    """Append an atom to the support, and return the fall in the squared error."""
-    inverse, rows, column = tableau.inverse, fit.rows, tableau.column
-    row, gram = rows[count], gram_row(atoms, fit, atom)
-    pivot, correlation = 1 / fit.outside[atom], fit.correlations[atom]
-    for j in range(len(row)):
-        row[j] = gram[j]
+def _enter(fit: Fit, table: Tableau, count: int, atom: int, gram: Array, correlation: float) -> float:
+    """Append an atom to the support, and return the fall in the squared error. It is negative if W has misled."""
+    inverse, column, overlaps, outside = table.inverse, table.column, fit.along, gram[atom]
     for k in range(count):
-        column[k] = rows[k, atom]
-        subtract(row, gram[fit.support[k]], rows[k])
-    for j in range(len(row)):
-        fit.correlations[j] -= pivot * correlation * row[j]
-        fit.outside[j] -= pivot * row[j] * row[j]
-        row[j] *= pivot
+        table.shares[k] = overlaps[k] = gram[fit.support[k]]
     for k in range(count):
-        fit.weights[k] -= column[k] * pivot * correlation
-        subtract(rows[k], column[k], row)
-        subtract(inverse[k, :count], -column[k] * pivot, column)
-        inverse[k, count] = inverse[count, k] = -column[k] * pivot
+        total = 0.0
+        for i in range(count):
+            total += inverse[k, i] * overlaps[i]
+        column[k], outside, correlation = (
+            total,
+            outside - total * overlaps[k],
+            correlation - fit.weights[k] * overlaps[k],
+        )
+    if outside < INDEPENDENT / 10:
+        return -1.0
+    pivot = 1 / outside
+    _new_row(table, count, gram, np.int64(0), count, pivot)
+    for k in range(count):
+        table.shares[k], share = column[k], column[k] * pivot
+        fit.weights[k] -= share * correlation
+        for i in range(count):
+            inverse[k, i] += share * column[i]
+        inverse[k, count] = inverse[count, k] = -share
+    _pivot(table, count, count, len(table.scores), -correlation, -outside)
     fit.support[count], fit.weights[count], inverse[count, count] = atom, pivot * correlation, pivot
     return pivot * correlation * correlation
 
 
 @inner
-def _best_swap(fit: Fit, tableau: Tableau, count: int, swapped: int) -> tuple[int, int]:
+def _best_swap(fit: Fit, table: Tableau, count: int, swapped: int) -> tuple[int, int]:
     """The place to empty and the atom to bring in that leave the least error, or (-1, -1) if all are banned."""
-    correlations, outside, scores, allowed = fit.correlations, fit.outside, fit.scores, tableau.row
-    for j in range(len(allowed)):
-        allowed[j] = tableau.banned_until[j] <= swapped
+    for j in range(len(table.banned_until)):
+        table.allowed[j] = table.banned_until[j] <= swapped
     for k in range(count):
-        allowed[fit.support[k]] = 0
-    leaving, entering, best = -1, -1, -1e300
+        table.allowed[fit.support[k]] = 0
+    leaving, entering, best = np.int64(-1), 0, -1e300
     for k in range(count):
-        if tableau.banned_until[fit.support[k]] > swapped:
-            continue
-        pivot, weight, row = 1 / tableau.inverse[k, k], fit.weights[k], fit.rows[k]
-        bar, better = best + pivot * weight * weight, 0
-        for j in range(
-            len(row) if leaving >= 0 else 0
-        ):  # most places have no better swap, which shows with no division
-            correlation = correlations[j] + pivot * weight * row[j]
-            length = max(outside[j] + pivot * row[j] * row[j], INDEPENDENT)
-            better += allowed[j] * correlation * correlation > bar * length
-        if leaving >= 0 and not better:
-            continue
-        for j in range(len(row)):
-            correlation = correlations[j] + pivot * weight * row[j]
-            length = outside[j] + pivot * row[j] * row[j]
-            scores[j] = allowed[j] * correlation * correlation / length if length > INDEPENDENT else 0.0
-        j = best_index(scores)
-        if scores[j] > 0 and scores[j] - pivot * weight * weight > best:
-            leaving, entering, best = k, j, scores[j] - pivot * weight * weight
+        cost = fit.weights[k] * fit.weights[k] / table.inverse[k, k]
+        if table.banned_until[fit.support[k]] <= swapped:
+            gain = _gains(fit, table, k) - cost
+            if gain > best:
+                leaving, best = k, gain
+    if leaving < 0:
+        return -1, -1
+    most = _gains(fit, table, leaving)
+    if not most > 0:
+        return -1, -1
+    while table.scores[entering] < most:
+        entering += 1
     return leaving, entering
+
+
+@inner
+def _gains(fit: Fit, table: Tableau, place: int) -> float:
+    """Put in `scores` how much error each atom would take back after this one is dropped, and return the most."""
+    pivot, width, most = np.float32(1 / table.inverse[place, place]), len(table.scores), spread(0)
+    along = np.float32(pivot * fit.weights[place])
+    for j in range(0, width, CHUNK):
+        row = load(table.rows, place * width + j)
+        correlation, outside = load(table.correlations, j) + along * row, load(table.outside, j) + pivot * row * row
+        gains = load(table.allowed, j) * correlation * correlation / larger(outside, INDEPENDENT)
+        store(table.scores, j, gains)
+        most = larger(most, gains)
+    return largest(most)

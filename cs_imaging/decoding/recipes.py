@@ -140,8 +140,8 @@ RECIPES["coils"] = Recipe(
 # Fitted on the clips bunny and cockatoo, and on pans across scikit-image's astronaut and gravel.
 RECIPES["frames"] = Recipe(
     Schedule(steps=16, momentum=0.8, feedback=0.4, start=4.0, final=0.4, noise_floor=0.5, trust=0.7),
-    Schedule(steps=50, momentum=0.88, feedback=0.4, start=0.9, final=0.035, noise_floor=0.2, trust=2.0),
-    (Grouping(8, 64, 12), Grouping(6, 48, 9)),
+    Schedule(steps=44, momentum=0.89, feedback=0.4, start=0.7, final=0.03, bend=0.75, noise_floor=0.2, trust=2.0),
+    (Grouping(8, 48, 11), Grouping(5, 32, 8)),
     uses=2,
     lead_in=1.0,
     wide_every=6,
@@ -150,8 +150,11 @@ RECIPES["frames"] = Recipe(
 )
 RECIPES["snapshot"] = replace(
     RECIPES["frames"],
+    groupings=(Grouping(8, 64, 12), Grouping(6, 48, 9)),
     joint=Schedule(steps=16, momentum=0.8, feedback=0.4, start=5.0, final=1.0, noise_floor=0.5, trust=0.7),
-    nonlocal_=Schedule(steps=100, momentum=0.88, feedback=0.4, start=2.7, final=0.04, noise_floor=0.2, trust=2.0),
+    nonlocal_=Schedule(
+        steps=64, momentum=0.9, feedback=0.45, start=1.5, final=0.03, bend=0.65, noise_floor=0.2, trust=2.0
+    ),
 )
 # Chosen with scikit-image's total variation, wavelet and non-local means denoisers.
 OWN_DENOISER = Schedule(steps=60, momentum=0.4, feedback=0.0, start=0.8, final=0.05, noise_floor=0.6, trust=1.5)

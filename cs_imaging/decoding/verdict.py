@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
+import scipy.ndimage
 
 from .._checks import norm
 from .._types import Array

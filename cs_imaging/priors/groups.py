@@ -19,7 +19,7 @@ from .matching import MOST_CANDIDATES, STRIP, Search, match
 
 REGION = 60  # regions that run together are at least this far apart, so their groups share no pixel
 STILL = Search(2 * STRIP)
-MOVING = Search(STRIP, 5, (REGION - STRIP - max(LARGEST_PATCH, LANES)) // 2)  # as far as regions allow
+MOVING = Search(STRIP, 8, (REGION - STRIP - max(LARGEST_PATCH, LANES)) // 2)  # as far as regions allow
 OUTLIER = 30  # groups this much busier than most, as around a hot pixel, are left out of `unlikeness`
 GOLDEN = (0.7548776662, 0.5698402910)  # moves of the grid, as shares of its spacing, that cover it evenly
 

@@ -51,14 +51,14 @@ class OperatorConstraint:
         rng = np.random.default_rng(0)
         x = rng.standard_normal(operator.shape[1])
         y = self.forward(x)
-        back = self._adjoint(y)
+        back = self.adjoint(y)
         if abs(np.vdot(y, y) - np.vdot(back, x)) > 1e-3 * np.vdot(y, y).real:
             raise ValueError("the adjoint of A is wrong: rmatvec must be the conjugate transpose of matvec")
 
     def forward(self, x: Array) -> Array:
         return double(self._matvec(x)).ravel()
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return double(self._rmatvec(y)).ravel()
 
     def __call__(self, z: Array, y: Array, radius: float, tight: bool) -> Array:
@@ -68,7 +68,7 @@ class OperatorConstraint:
         for _ in range(MOST_GRADIENT_STEPS):
             if (size := _energy(residual)) <= enough**2:
                 break
-            gradient = self._adjoint(residual)
+            gradient = self.adjoint(residual)
             first = first or _energy(gradient)
             if (energy := _energy(gradient)) <= TIGHT**2 * first:
                 break  # the rest of y lies outside the range of A
@@ -83,7 +83,9 @@ class OperatorConstraint:
 
 def built_in(name: str) -> Shrink:
     """A complex number keeps its phase, and its magnitude shrinks."""
-    return lambda x, tau, shape: np.sign(x) * shrunk(name, np.abs(x), tau, shape)
+    return lambda x, tau, shape: (
+        np.sign(x) * shrunk(name, np.abs(x), tau, shape) if np.iscomplexobj(x) else shrunk(name, x, tau, shape)
+    )
 
 
 def own(shrinkage: OwnPart) -> Shrink:
@@ -91,11 +93,23 @@ def own(shrinkage: OwnPart) -> Shrink:
     return lambda x, tau, _: shrinkage(x, tau, shape=x.shape, real=x.dtype.kind != "c")
 
 
-def run(project: Constraint, shrink: Shrink, plan: Plan, y: Array, radius: float, x: Array, trail: Array | None) -> int:
-    """Solve for one signal into `x`, which starts as zeros, and return the steps taken. Mirrors `kernel.iterate`."""
+def run(
+    project: Constraint,
+    shrink: Shrink,
+    plan: Plan,
+    y: Array,
+    radius: float,
+    x: Array,
+    trail: Array | None,
+    tight: bool = True,
+) -> int:
+    """Solve for one signal into `x`, and return the steps taken. Mirrors `kernel.iterate`.
+
+    Unless `tight`, even its first and last projection may be rough.
+    """
     if (size := float(np.linalg.norm(y))) <= radius:
         return 0
-    now = project(x, y / size, 0.0, True)
+    now = project(0 * x, y / size, 0.0, tight)
     if not (scale := size * float(np.abs(now).max())):
         return 0
     y, radius, now, steps = y / scale, radius / scale, now * (size / scale), 0
@@ -114,7 +128,7 @@ def run(project: Constraint, shrink: Shrink, plan: Plan, y: Array, radius: float
             trail[stage:] = now * scale
         if converged:
             break
-    x[:] = project(now, y, radius, True) * scale
+    x[:] = project(now, y, radius, tight) * scale
     return steps
 
 

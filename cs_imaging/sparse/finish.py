@@ -3,6 +3,7 @@
 If fewer columns than there are equations fit y to rounding error, that is no accident, and the answer is exact.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._kernels.threads import Workers, slices
 from .._types import Array
 from .factorization import Factorization, column_norms
 from .shrinkage import sweep
+from .solvers import Solver
 
 TILE = 64
 FEWEST_ROWS = 16
@@ -21,16 +23,16 @@ INDEPENDENT = 1e-5  # the least ratio of Cholesky pivots of a support
 class Attempt(NamedTuple):
     """A short run of `ipp-scad` to rank the columns, and then some fits. Fitted on 400×1000 Gaussian problems."""
 
-    steps: int
-    start: float
-    final: float
-    momentum: float
-    scad_a: float
+    solver: Solver
     size: float  # of the support, as a share of the rows
     fits: int
 
 
-ATTEMPTS = (Attempt(20, 0.3, 0.01, 0.7, 5.0, 0.35, 4), Attempt(80, 0.3, 0.003, 0.9, 10.0, 0.6, 4))
+_short = partial(Solver, "scad", start=0.3, decay=None, steps=1, tolerance=0.0)
+ATTEMPTS = (
+    Attempt(_short(stages=20, final=0.01, momentum=0.7, scad_a=5.0), size=0.35, fits=4),
+    Attempt(_short(stages=80, final=0.003, momentum=0.9, scad_a=10.0), size=0.6, fits=4),
+)
 REPLACED = 0.15  # the share of a support that a failed fit exchanges
 
 
@@ -46,8 +48,13 @@ def finish_early(factors: Factorization, y: Array, rounding: float, workers: Wor
         taken = 0
         for attempt in ATTEMPTS:
             signals = part.start + np.flatnonzero((steps[part] == 0) & (norms[part] > 0))
-            units, taken = y[:, signals] / norms[signals], taken + attempt.steps
-            for j, unit, scores in zip(signals, units.T, _ranking(*whitened, units, attempt), strict=True):
+            units, taken = y[:, signals] / norms[signals], taken + (attempt.solver.stages or 0)
+            for j, unit, scores in zip(
+                signals,
+                units.T,
+                ranking(whitened[0], units.T.astype(np.float32) @ whitened[1].T, attempt.solver),
+                strict=True,
+            ):
                 exact = exact_fit(factors.matrix, unit, scores, round(attempt.size * m), attempt.fits, rounding)
                 if exact is not None:
                     x[:, j], steps[j] = exact * norms[j], taken
@@ -93,16 +100,17 @@ def exact_fit(matrix: Array, y: Array, scores: Array, size: int, fits: int, roun
     return None
 
 
-def _ranking(rows: Array, whitening: Array, y: Array, attempt: Attempt) -> Array:
-    """|x| after the attempt's steps, with a signal in each row."""
-    if not y.size:
-        return y.T
-    target = y.T.astype(np.float32) @ whitening.T
-    x = target @ rows
-    scale = np.abs(x).max(axis=1, keepdims=True)
-    x, target = x / scale, target / scale
-    previous, z = x.copy(), np.empty_like(x)
-    for tau in np.geomspace(attempt.start, attempt.final, attempt.steps).tolist():
-        sweep("scad")(x.ravel(), previous.ravel(), z.ravel(), attempt.momentum, tau, attempt.scad_a)
-        x = z + (target - z @ rows.T) @ rows
-    return np.abs(x)
+def ranking(rows: Array, targets: Array, solver: Solver) -> Array:
+    """|x| after a plain solver's steps toward rows·x = target, for orthonormal rows and a signal in each row.
+
+    BLAS does the products, so only the shrinkage is compiled.
+    """
+    x = targets @ rows
+    scale = np.maximum(np.abs(x).max(axis=1, keepdims=True), 1e-30)
+    x, targets, plan = x / scale, targets / scale, solver.plan(len(rows) / rows.shape[1], False, np.float32)
+    previous, z, columns = x.copy(), np.empty_like(x), np.ascontiguousarray(rows.T)
+    for tau, shape in np.column_stack([plan.thresholds, plan.shapes]).repeat(plan.steps, axis=0).tolist():
+        sweep(solver.shrinkage)(x.ravel(), previous.ravel(), z.ravel(), plan.momentum, tau, shape)
+        np.matmul(targets - z @ columns, rows, out=x)
+        x += z
+    return np.abs(x) * scale

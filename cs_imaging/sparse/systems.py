@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._kernels.threads import Workers
 from .._own_parts import OwnPart
 from .._types import Array, LinearOperator, MatrixLike
-from . import array_loop
+from . import array_loop, operator_finish
 from .baselines import Baseline
 from .batches import new_history, reachable_radius, run_baseline, run_loop
 from .factorization import Factorization, column_norms, unfactored
@@ -100,6 +100,18 @@ class OperatorSystem:
     ) -> tuple[Found, int | None]:
         if request.projection != "exact":
             raise ValueError(f"the projection {request.projection} needs A as a matrix, not as an operator")
+        if request.finish and request.shrinkage is None and not bounds.any() and y.size:
+            rounding, signals = (
+                ROUNDING[self.single or given == np.float32],
+                y.T.astype(np.result_type(self._operator.dtype, y)),
+            )
+            each = [
+                operator_finish.finish_early(self._constraint, one, len(self.column_scale), rounding) for one in signals
+            ]
+            x, steps = (np.array(part).T for part in zip(*each, strict=True))
+            rest = _on_arrays(self._constraint, self._operator, y[:, steps == 0], bounds[steps == 0], request)
+            x[:, steps == 0], steps[steps == 0] = rest.x, rest.steps
+            return Found(x, steps), None
         return _on_arrays(self._constraint, self._operator, y, bounds * (1 - 1e-8), request), None
 
 

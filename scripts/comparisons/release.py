@@ -1,4 +1,4 @@
-"""Against the first release, which is unpacked from git's history and runs beside this checkout, in turns."""
+"""Against the last release, which is unpacked from git's history and runs beside this checkout, in turns."""
 
 import io
 import json
@@ -17,7 +17,7 @@ from cs_imaging.studies.tables import Table
 
 from .common import race
 
-RELEASE = "5c10e10"
+RELEASE = "36912ca"
 CHECKOUT = Path(__file__).parents[2]
 # A process for each tree. It runs each line that it is sent, and answers with the value of `answer`.
 _SERVER = """
@@ -28,39 +28,23 @@ for line in sys.stdin:
     print(json.dumps(answer), flush=True)
 """
 _SETUP = """
-import os, glob, numpy as np, cs_imaging as cs
+import os, cs_imaging as cs
 data = os.environ["CS_IMAGING_DATA"]
 camera = cs.read_image("sample:camera")
 overlapping = cs.measure(camera, ratio=0.4)
-set11 = [cs.read_image(path) for path in sorted(glob.glob(data + "/set11/*"))]
-standard = [cs.measure(image, matrix=data + "/phi33/phi_0_10_1089.mat", stride=33, edge="zero") for image in set11]
-small, rng = camera.reshape(64, 8, 64, 8).mean(axis=(1, 3)), np.random.default_rng(0)
-shown = rng.integers(0, 2, (1600, 4096)).astype(float)
-readings = shown @ small.ravel() + rng.normal(0, 50, 1600)
-def patterns():
-    if hasattr(cs, "Patterns"):
-        return cs.Patterns((64, 64), shown).measurements(readings)
-    return cs.Measurements(shown, readings, (64, 64), stride=64)
+monarch = cs.read_image(data + "/set11/Monarch.tif")
+hadamard = cs.measure(monarch, sensing="hadamard", ratio=0.1)
 """
-_SET11, _SET11_PSNR = (
-    "found = [cs.reconstruct(m, method='{}') for m in standard]",
-    "np.mean([*map(cs.psnr, set11, found)])",
-)
+_WHOLE = "found = cs.reconstruct(hadamard, method='{}')"
 _WORK = {  # what is timed, what scores it, the rounds, and the calls in each
     "blocks, 512×512, ratio 0.4": ("found = cs.reconstruct(overlapping)", "cs.psnr(camera, found)", 15, 8),
-    "joint, all of Set11, protocol at 10 %": (_SET11.format("joint"), _SET11_PSNR, 7, 1),
-    "nonlocal, the same": (_SET11.format("nonlocal"), _SET11_PSNR, 3, 1),
-    "64×64, 1,600 patterns of 0/1, noise not stated": (
-        "found = cs.reconstruct(patterns(), method='nonlocal')",
-        "cs.psnr(small, found, data_range=255)",
-        1,
-        1,
-    ),
+    "joint, 256×256, hadamard at 0.1": (_WHOLE.format("joint"), "cs.psnr(monarch, found)", 11, 2),
+    "nonlocal, the same": (_WHOLE.format("nonlocal"), "cs.psnr(monarch, found)", 7, 1),
 }
 
 
 @contextmanager
-def _trees() -> Iterator[dict[str, Path]]:
+def trees() -> Iterator[dict[str, Path]]:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
@@ -82,11 +66,11 @@ _HEADER = ["", f"seconds at {RELEASE}", "seconds now", "times as fast", "PSNR"]
 
 def warm() -> Table:
     rows, settings = [], os.environ | {"CS_IMAGING_DATA": str(Path(os.environ["CS_IMAGING_DATA"]).resolve())}
-    with _trees() as trees, ExitStack() as stack:
+    with trees() as both, ExitStack() as stack:
         start = partial(
             subprocess.Popen, [sys.executable, "-c", _SERVER], stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
-        servers = {name: stack.enter_context(start(cwd=tree, env=settings, text=True)) for name, tree in trees.items()}
+        servers = {name: stack.enter_context(start(cwd=tree, env=settings, text=True)) for name, tree in both.items()}
         for server in servers.values():
             _ask(server, _SETUP)
         for name, (work, score, rounds, burst) in _WORK.items():
@@ -99,16 +83,19 @@ def warm() -> Table:
 def first_runs() -> Table:
     def first_run(tree: Path, *options: str) -> None:
         with tempfile.TemporaryDirectory() as empty:
-            command = [sys.executable, "-m", "cs_imaging", "run", "sample:camera", *options]
+            command = [sys.executable, "-m", "cs_imaging", *options]
             subprocess.run(
                 command, cwd=tree, env=os.environ | {"NUMBA_CACHE_DIR": empty}, check=True, capture_output=True
             )
 
     rows = []
-    with _trees() as trees:
-        for options in ((), ("--method", "nonlocal")):
+    with trees() as both:
+        for options in map(
+            str.split,
+            ("run sample:camera", "run sample:camera --method nonlocal", "approximate sample:text --epsilon 0.1"),
+        ):
             _, seconds = race(
-                {name: partial(first_run, tree, *options) for name, tree in trees.items()}, 3, warm_up=False
+                {name: partial(first_run, tree, *options) for name, tree in both.items()}, 1, warm_up=False
             )
-            rows.append(_row(" ".join(["run sample:camera", *options]), seconds)[:-1])
+            rows.append(_row(" ".join(options), seconds)[:-1])
     return Table(f"The first run, with an empty cache, against {RELEASE}", _HEADER[:-1], rows)

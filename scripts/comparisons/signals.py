@@ -56,9 +56,17 @@ def against_spgl1() -> Table:
 
 
 def on_an_operator() -> Table:
-    n, rng = 65536, np.random.default_rng(0)
-    rows, truth = rng.choice(n, 16384, replace=False), np.zeros(n)
-    truth[rng.choice(n, 2000, replace=False)] = rng.standard_normal(2000)
+    rows = [
+        [f"{n:,} with {count:,}", *row] for n, count in ((65536, 2000), (32768, 900)) for row in _on_a_dct(n, count)
+    ]
+    header = ["unknowns and non-zeros", "", "seconds", "speed over spgl1", "error", "MB allocated"]
+    return Table("From a quarter of the rows of a DCT", header, rows)
+
+
+def _on_a_dct(n: int, count: int) -> list[list[str]]:
+    rng = np.random.default_rng(0)
+    rows, truth = rng.choice(n, n // 4, replace=False), np.zeros(n)
+    truth[rng.choice(n, count, replace=False)] = rng.standard_normal(count)
 
     def adjoint(y: np.ndarray) -> np.ndarray:
         return scipy.fft.idct(np.bincount(rows, y, n), norm="ortho")
@@ -89,5 +97,4 @@ def on_an_operator() -> Table:
                 f"{megabytes:.0f}",
             ]
         )
-    header = ["", "seconds", "speed over spgl1", "error", "MB allocated"]
-    return Table("65,536 unknowns with 2,000 non-zeros, from 16,384 rows of a DCT", header, table)
+    return table

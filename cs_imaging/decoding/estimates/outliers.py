@@ -26,6 +26,7 @@ PREDICTED = 0.5  # a picture predicts a reading if it leaves less than this shar
 HARMLESS = 0.015  # of the norm of all deviations. A frequency that is off by less costs under 0.1 dB.
 SHARPENING, STRAINED, OFF = 0.5, 7.0, 1.5  # see `_strained`
 BEYOND = 2.5  # times the span of a scan: an odd pixel this far from its median is alarming
+LONE = 2.0  # one or two frequencies are alarming only at this multiple of the mark: a picture may have such
 RARE = 0.15  # of all black or white pixels: more than this share must be odd, or the scene has such areas
 STUCK, FEW_COUNTS = 3, 32  # odd pixels that are all black or all white, unless the scan has as few values as this
 
@@ -68,7 +69,8 @@ def find_suspects(prepared: Prepared, noise: float | None, request: Request, dec
         if not (more := _strained(x, own, screen.of_misses) & ~tested).any():
             break
         suspects, tested = kept | more, tested | more
-    return kept
+    lone = screen.harmless and kept.sum() < STUCK and not (np.abs(deviation) > LONE * screen.alarming * spread)[kept].any()
+    return none if lone and not request.reject else kept
 
 
 def _beyond_noise(
