@@ -7,7 +7,20 @@ import argparse
 import os
 import sys
 
-from comparisons import commands, images, instruments, mri, patches, release, sensings, signals, trust, whole
+from comparisons import (
+    commands,
+    held_out,
+    images,
+    instruments,
+    mri,
+    patches,
+    release,
+    sensings,
+    signals,
+    trust,
+    video,
+    whole,
+)
 
 from cs_imaging._kernels.threads import usable_cores
 from cs_imaging.studies.folder import processor
@@ -15,6 +28,9 @@ from cs_imaging.studies.folder import processor
 SECTIONS = {
     "instruments": instruments.against_peers,
     "mri": mri.against_peers,
+    "video": video.clips,
+    "length": video.length,
+    "held-out": held_out.photographs,
     "errors": trust.gross_errors,
     "alarms": trust.false_alarms,
     "checks": trust.cost,
@@ -38,6 +54,8 @@ SECTIONS = {
     "memory": commands.large_images,
 }
 NEED_DATA = {
+    "video",
+    "length",
     "mri",
     "errors",
     "alarms",

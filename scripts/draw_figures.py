@@ -14,19 +14,57 @@ DOCS = Path(__file__).parents[1] / "docs"
 
 
 def instruments(data: Path) -> None:
-    lines = cs.Fourier((256, 256), mask=np.load(data / "mri/lines-64.npy"))
-    kspace = lines.measurements(np.load(data / "mri/structure.npy"))
-    plain, ours = (np.abs(image)[22:230, 24:232] for image in (lines.adjoint(kspace.values), cs.reconstruct(kspace)))
-    white = np.percentile(ours, 99)
-    panels = [Panel("MRI, a quarter of k-space: inverse FFT", plain, 0, white), Panel("cs-imaging", ours, 0, white)]
+    """One picture for each, beside what the readings give without a prior."""
+    brain = cs.from_kspace(data / "mri/coils.npy")
+    ours, plain = np.abs(cs.reconstruct(brain)), np.abs(brain.sensing.guess(brain))
+    pair(
+        "mri",
+        "an eighth of k-space, zero-filled",
+        plain,
+        ours,
+        0,
+        np.percentile(ours, 99.5),
+        "Data: the SigPy MRI tutorial",
+    )
     scan = np.load(data / "scan/spiral.npy")
-    visited = scan != scan[0, 0]
+    visited, inside = scan != scan[0, 0], np.s_[12:116, 12:116]
     filled = cs.reconstruct(cs.Pixels(scan.shape, mask=visited).measurements(scan))
     black, white = np.percentile(scan[visited], (0.5, 99.5))
     black -= 0.2 * (white - black)
-    for title, image in (("a spiral scan, a quarter of the pixels", scan * visited), ("cs-imaging", filled)):
-        panels.append(Panel(title, image[12:116, 12:116], black, white))
-    write_figure(DOCS / "instruments.png", panels, "Raw data: the Pulseq tutorials, and Maxim Ziatdinov's GPim")
+    pair(
+        "scans",
+        "a quarter of the pixels",
+        (scan * visited)[inside],
+        filled[inside],
+        black,
+        white,
+        "Data: Maxim Ziatdinov's GPim",
+    )
+    mirror = cs.Hadamard((32, 32), ratio=0.25)
+    car = mirror.measurements(np.loadtxt(data / "single-pixel/car.csv")[mirror.indices])
+    ours = cs.reconstruct(car)
+    pair(
+        "single-pixel",
+        "a quarter of the patterns, added up",
+        mirror.adjoint(car.values),
+        ours,
+        ours.min(),
+        ours.max(),
+        "Data: Dennis Scheidt",
+    )
+
+
+def pair(name: str, title: str, plain: np.ndarray, ours: np.ndarray, black: float, white: float, credit: str) -> None:
+    write_figure(
+        DOCS / f"{name}.png", [Panel(title, plain, black, white), Panel("cs-imaging", ours, black, white)], credit
+    )
+
+
+def video(data: Path) -> None:
+    taken = cs.measure(np.load(data / "video/plant.npy")[:8], frames=True, sensing="snapshot")
+    frames = cs.reconstruct(taken)
+    exposure = np.broadcast_to(255 * taken.values / taken.values.max(), frames.shape)
+    cs.write_image(DOCS / "video.gif", np.concatenate([exposure, frames], axis=2).clip(0, 255), 255, frames=True)
 
 
 def methods() -> None:
@@ -51,5 +89,6 @@ def camera(data: Path) -> None:
 if __name__ == "__main__":
     folder = Path(os.environ["CS_IMAGING_DATA"])
     instruments(folder)
+    video(folder)
     methods()
     camera(folder)

@@ -19,7 +19,7 @@ from PIL import Image
 
 import cs_imaging as cs
 from cs_imaging.decoding.recipes import RECIPES, Schedule
-from cs_imaging.sensing.selections import DENSITIES, Density
+from cs_imaging.sensing.selections import DENSITIES, SIMULATED, Density
 
 SIDE = 128
 CROPS = [  # the file, how much it is shrunk and turned, and the top-left corner.
@@ -154,7 +154,7 @@ def fit(sensing: str, afresh: bool, pool: Any) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sensings", nargs="*", default=list(RECIPES), help=f"{', '.join(RECIPES)} (default: all)")
+    parser.add_argument("sensings", nargs="*", default=list(SIMULATED), help=f"{', '.join(SIMULATED)} (default: all)")
     parser.add_argument("--afresh", action="store_true", help="start from round numbers, not from those that ship")
     args = parser.parse_args()
     with multiprocessing.get_context("spawn").Pool() as pool:

@@ -61,7 +61,8 @@ def test_the_process_is_left_as_it_was(tmp_path):
 @pytest.mark.slow
 def test_a_thread_that_outlives_the_script():
     code = (
-        "import threading, time, cs_imaging as cs; taken = cs.measure(cs.read_image('sample:text'), sensing='hadamard')\n"
+        "import threading, time, cs_imaging as cs; taken = cs.measure(cs.read_image('sample:text'), "
+        "sensing='hadamard')\n"
         "threading.Thread(target=lambda: (time.sleep(0.2), print(cs.reconstruct(taken, method='joint').shape))).start()"
     )
     assert python(code) == "(172, 448)\n"

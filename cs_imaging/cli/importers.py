@@ -106,7 +106,8 @@ def _pixels(args: argparse.Namespace) -> "cs.Measurements":
         levels, counts = np.unique(values, return_counts=True)
         if len(levels) > 2 and counts.max() > FILLER_SHARE * values.size:
             warn(
-                f"every pixel counts as visited, but the commonest value is {levels[counts.argmax()]!s}: if that stands "
+                f"every pixel counts as visited, but the commonest value is {levels[counts.argmax()]!s}: if that "
+                "stands "
                 "for a gap, give it as --missing"
             )
     return taken
@@ -154,7 +155,8 @@ def _whole(args: argparse.Namespace, values: Array) -> Array:
     values = values.squeeze() if values.ndim > 3 or (values.ndim == 3 and len(values) == 1) else values
     if values.ndim > 3 or is_stack(values.shape):
         raise ValueError(
-            f"the values are {size_text(values.shape)}, which looks like a stack: for coils give --sensing coils, and for "
+            f"the values are {size_text(values.shape)}, which looks like a stack: for coils give --sensing coils, and "
+            "for "
             f"frames --frames. Bands come last, and if these do, give --shape {'x'.join(map(str, values.shape[:3]))}"
         )
     return values

@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     if Path(args.image).is_dir() and not args.frames:
         raise ValueError(
-            f"{args.image} is a folder, and run takes one image: use cs-imaging benchmark {args.image} -o DIR, or for a video --frames"
+            f"{args.image} is a folder, and run takes one image: use cs-imaging benchmark {args.image} -o DIR, or for "
+            "a video --frames"
         )
     reconstruct.check_outputs(args, [args.image, args.matrix, args.mask])
     reconstruct.chosen(args, args.sensing)

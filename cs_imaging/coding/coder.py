@@ -156,7 +156,7 @@ class Coder:
         return scipy.linalg.qr(self._factors.matrix, mode="r", pivoting=True)[1][: self._factors.rank]
 
     def _propose(self, solver: Solver, signals: Array) -> Array:
-        """The magnitudes of the loop's solutions, which rank the atoms. An exact fit does that as well as one within ε."""
+        """The magnitudes of the loop's solutions, which rank the atoms. An exact fit ranks as well as any."""
         if solver.is_plain:
             rows, target = (
                 self._factors.projector(Rule.ROW_SPACE, np.float32).basis,

@@ -203,7 +203,7 @@ def _best_swap(fit: Fit, table: Tableau, count: int, swapped: int) -> tuple[int,
         table.allowed[j] = table.banned_until[j] <= swapped
     for k in range(count):
         table.allowed[fit.support[k]] = 0
-    leaving, entering, best = np.int64(-1), 0, -1e300
+    leaving, entering, best = -1, 0, -1e300
     for k in range(count):
         cost = fit.weights[k] * fit.weights[k] / table.inverse[k, k]
         if table.banned_until[fit.support[k]] <= swapped:

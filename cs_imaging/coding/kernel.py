@@ -39,7 +39,7 @@ class Batch(NamedTuple):
 def code_patches(atoms: Atoms, scratch: Scratch, batch: Batch, chosen: Array, proposals: Array, swapping: bool) -> None:
     """Code the chosen patches greedily, or try to improve their codes from `proposals`.
 
-    That has a row for each, with the sizes of a solver's coefficients, or none. Only with `swapping` are atoms exchanged.
+    That has a row for each, with the sizes of a solver's coefficients, or none. `swapping` exchanges atoms.
     """
     fit, ranked = scratch.fit, len(proposals) > 0
     for k in range(len(chosen)):

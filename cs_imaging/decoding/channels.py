@@ -10,7 +10,7 @@ from .._types import Array
 from ..sparse.dct import dct_matrix
 from .estimates.contrast import cell_deviations
 from .loop import Denoiser
-from .recipes import DIRECTIONS_BLUR, PHASE_BLUR, TURN_EVERY, WEAK, WEAK_BLUR, WEAK_EVERY
+from .recipes import DIRECTIONS_BLUR, TURN_EVERY, WEAK, WEAK_BLUR, WEAK_EVERY
 
 PIXELS_PER_PRODUCT = 2**16
 
@@ -26,10 +26,11 @@ class Together:
     holds an equal share of the first.
     """
 
-    def __init__(self, denoise: Denoiser, guide: Array, is_complex: bool, alike: bool) -> None:
+    def __init__(self, denoise: Denoiser, guide: Array, phase_blur: float | None, alike: bool) -> None:
+        """`phase_blur` is None for a real image, and otherwise the pixels over which its phase is smoothed."""
         self._denoise, self._alike, self._phase = denoise, alike, None
-        if is_complex:
-            smooth = scipy.ndimage.gaussian_filter(guide, PHASE_BLUR, axes=(1, 2))
+        if is_complex := phase_blur is not None:
+            smooth = scipy.ndimage.gaussian_filter(guide, phase_blur, axes=(1, 2))
             self._phase = np.exp(1j * np.arctan2(smooth[1::2], smooth[::2]))
             guide = _turned(guide, self._phase.conj())
         bands = len(guide) // (1 + is_complex)

@@ -36,7 +36,7 @@ class Piece(NamedTuple):
 
 
 def pieces(taken: Measurements, noise: Noise) -> Iterator[Piece]:
-    """Slices go one by one, and a video in runs. Bands in different units go apart, unless one noise level is stated."""
+    """Slices go one by one, and a video in runs. Bands in different units go apart, unless one noise is stated."""
     if isinstance(taken, Volume):
         yield from _slices(taken, noise)
         return

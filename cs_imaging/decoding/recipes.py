@@ -75,6 +75,7 @@ class Recipe:
     wide_until: float = 0.75  # for this share of the steps,
     wide_gain: float = 1.4  # at this multiple of the threshold
     nonlocal_blend: Blend = Blend(0.348, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
+    phase_blur: float = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
     blends: bool = True  # whether a result on texture moves back toward the method before
     groups_in_joint: float = 0.0  # the share of the steps of `nonlocal` with which `joint` ends
     linear_share: float = 0.0  # of `linear` in `nonlocal`. If above 0, cross-validation may choose another.
@@ -90,12 +91,15 @@ RECIPES = {
         ),
     ),
     "hadamard": Recipe(
-        Schedule(steps=60, momentum=0.84, feedback=0.45, start=6.0, final=0.22, noise_floor=0.5, trust=0.7),
-        Schedule(steps=76, momentum=0.9, feedback=0.4, start=0.68, final=0.047, bend=1.5, noise_floor=0.2, trust=2.0),
+        Schedule(steps=40, momentum=0.9, feedback=0.45, start=6.0, final=0.2, noise_floor=0.5, trust=0.7),
+        Schedule(
+            steps=60, momentum=0.91, feedback=0.42, start=0.62, final=0.044, bend=1.35, noise_floor=0.2, trust=2.0
+        ),
         _SMALL_GROUPS,
         uses=2,
         lead_in=0.5,
         wide_every=6,
+        wide_gain=1.2,
     ),
     "fourier": Recipe(
         Schedule(
@@ -131,11 +135,12 @@ RECIPES["coils"] = Recipe(
         steps=30, momentum=0.81, feedback=0.2, start=3.0, final=0.27, final_easing=4.2, noise_floor=0.7, trust=0.7
     ),
     Schedule(
-        steps=36, momentum=0.865, feedback=0.3, start=0.4, final=0.035, final_easing=2.1, noise_floor=0.18, trust=1.4
+        steps=36, momentum=0.865, feedback=0.3, start=0.4, final=0.035, final_easing=2.1, noise_floor=0.18, trust=1.55
     ),
     _SMALL_GROUPS,
     lead_in=0.5,
     wide_every=6,
+    phase_blur=2.0,
 )
 # Fitted on the clips bunny and cockatoo, and on pans across scikit-image's astronaut and gravel.
 RECIPES["frames"] = Recipe(
@@ -161,7 +166,6 @@ OWN_DENOISER = Schedule(steps=60, momentum=0.4, feedback=0.0, start=0.8, final=0
 
 # Several channels (see `Together`), fitted on astronaut, on mixes of camera, astronaut and coins, and on the MRI data.
 STRONG_BANDS = 2.2  # the contrast of all bands is taken to be shared by at most this many. Chosen on rocket.
-PHASE_BLUR = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
 DIRECTIONS_BLUR = 1.5  # pixels. It takes out the errors that bands do not share.
 WEAK = 1.0  # a channel whose every cell deviates by less than this share of the threshold is only flattened
 WEAK_BLUR, WEAK_EVERY = 9, 5  # by a blur of so many pixels, once in so many steps

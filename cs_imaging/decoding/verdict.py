@@ -108,7 +108,8 @@ def does_not_fit(readings: Readings, left: Unexplained) -> str:
         if left.grows
         else "far more than the noise. Either a stated noise (--noise) is too low, and is estimated instead, or"
     )
-    return f"no picture explains the readings: {left.share:.0%} of their signal is left over, {cause} {readings.sensing.usual_mistakes}"
+    found = f"no picture explains the readings: {left.share:.0%} of their signal is left over"
+    return f"{found}, {cause} {readings.sensing.usual_mistakes}"
 
 
 def _named(numbers: Array) -> str:

@@ -182,8 +182,8 @@ class Decoder:
         return x
 
     def _together(self, denoise: Denoiser, guide: Array, alike: bool) -> Denoiser:
-        guide = tall(guide, self._frames)
-        mixed = denoise if len(guide) == 1 else Together(denoise, guide, self.readings.is_complex, alike)
+        guide, blur = tall(guide, self._frames), self.recipe.phase_blur if self.readings.is_complex else None
+        mixed = denoise if len(guide) == 1 else Together(denoise, guide, blur, alike)
         return on_tall_images(mixed, self._frames)
 
     def _in_own_units(self, own: OwnPart) -> Denoiser:

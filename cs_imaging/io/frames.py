@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -45,11 +46,8 @@ def _numbered(folder: Path) -> list[Path]:
     if not paths:
         raise ValueError(f"the folder {folder} holds no image")
     numbers = {path: tuple(map(int, re.findall(r"\d+", path.stem))) for path in sorted(paths)}
-    for path in (
-        path
-        for path in numbers
-        if len(paths) > 1 and list(numbers.values()).count(numbers[path]) > 1 or not numbers[path]
-    ):
+    uses = Counter(numbers.values())
+    for path in (path for path, own in numbers.items() if len(paths) > 1 and (uses[own] > 1 or not own)):
         raise ValueError(f"the order of the frames in {folder} is not clear: {path.name} has no number of its own")
     return sorted(paths, key=numbers.__getitem__)
 
@@ -83,7 +81,8 @@ def _stacked(frames: Iterable[Array], max_pixels: int, folder: FilePath | None =
         if found and (frame.shape, frame.dtype) != (found[0].shape, found[0].dtype):
             sizes = (f"{size_text(one.shape)} {one.dtype}" for one in (found[0], frame))
             raise ValueError(
-                f"the frames{f' in {folder}' if folder else ''} differ: the first is {next(sizes)}, and number {count} is {next(sizes)}"
+                f"the frames{f' in {folder}' if folder else ''} differ: the first is {next(sizes)}, and number {count} "
+                f"is {next(sizes)}"
             )
         found.append(frame)
     if not found:

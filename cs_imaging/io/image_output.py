@@ -64,7 +64,8 @@ def check_holds(path: FilePath, shape: tuple[int, ...], frames: bool = False) ->
         )
     if suffix in (".png", ".gif", ".mp4") and shape[2 + frames :] not in ((), (1,), (3,)):
         raise ValueError(
-            f"cannot write {path}: {suffix[1:].upper()} holds one band or three, and the image has {shape[-1]}: use .tif or .npy"
+            f"cannot write {path}: {suffix[1:].upper()} holds one band or three, and the image has {shape[-1]}: use "
+            ".tif or .npy"
         )
 
 

@@ -95,7 +95,7 @@ def from_kspace(
         None if noise is None else number("noise", noise),
         max_pixels,
     )
-    return Volume(scan.count, given.measurements) if scan.count > 1 or scan.stacked else given.measurements(0)
+    return Volume(scan.slices, given.measurements) if scan.slices > 1 or scan.stacked else given.measurements(0)
 
 
 @dataclass(frozen=True)
@@ -117,7 +117,7 @@ class _Given:
         raw = raw._replace(kspace=np.where(np.isnan(raw.kspace), 0, raw.kspace))
         maps = (
             self.maps[index]
-            if self.maps is not None and self.maps.ndim == 4 and len(self.maps) == self.scan.count
+            if self.maps is not None and self.maps.ndim == 4 and len(self.maps) == self.scan.slices
             else self.maps
         )
         with serial_blas():
@@ -159,16 +159,16 @@ class _Given:
                 if raw.calibration is None
                 else without_oversampling(raw.calibration, readout, plane[readout], True)
             )
-            maps = cartesian_maps(reference * values.any(axis=1)[:, None, None], short, noise)
+            maps = cartesian_maps(reference * np.asarray(values.any(axis=1))[:, None, None], short, noise)
         return self._coils(plane, maps, len(values), mask=sampled, crop=tuple(crop), voxel=scan.voxel), values, noise
 
     def _along(self, raw: Slice, index: int, maps: Array | None, doubts: list[str]) -> tuple[Coils, Array, float]:
         given, view = self.course or (raw.trajectory, None)
         known = self.shape or (None if view else self.scan.size) or (None if maps is None else maps.shape[-2:])
         (points, plane), count = in_cycles(given, known), raw.kspace[0].size
-        if points.size == 2 * count * self.scan.count:  # each slice has its own
+        if points.size == 2 * count * self.scan.slices:  # each slice has its own
             points = (
-                points.reshape(self.scan.count, -1, 2)[index] if points.ndim == 2 or self.scan.count > 1 else points
+                points.reshape(self.scan.slices, -1, 2)[index] if points.ndim == 2 or self.scan.slices > 1 else points
             )
         if points.size != 2 * count or (
             points.ndim == 3 and len(raw.kspace[0]) > 1 and points.shape[:2] != raw.kspace.shape[1:]
@@ -187,7 +187,8 @@ class _Given:
         points, disagreement = with_delays(points[kept], values)
         if disagreement > MOST_DISAGREEMENT + 3 * noise / np.abs(values).max():
             doubts.append(
-                f"the trajectory does not fit the readings: where its paths cross, they disagree by {disagreement:.0%}. "
+                "the trajectory does not fit the readings: where its paths cross, they disagree by "
+                f"{disagreement:.0%}. "
                 "Check that it is this scan's, and that its spokes come in the same order"
             )
         maps = trajectory_maps(points, values, plane, noise) if maps is None else maps
@@ -199,7 +200,8 @@ class _Given:
         levels = edge_noise(values, frequencies)
         if (dead := dead_coils(levels, values)).any():
             doubts.append(
-                f"coil {', '.join(map(str, np.flatnonzero(dead)))}, counting from 0, is dead or holds only noise, and is left out"
+                f"coil {', '.join(map(str, np.flatnonzero(dead)))}, counting from 0, is dead or holds only noise, and "
+                "is left out"
             )
             values[dead] = 0
         level, scanned = math.sqrt(np.mean(levels[~dead] ** 2)), self.scan.noise

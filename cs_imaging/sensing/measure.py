@@ -111,7 +111,8 @@ def make_sensing(
         sensing == "operator" and not given
     ):
         raise ValueError(
-            f"{sensing} sensing needs your own data, and {missing[0]} is missing: pass cs.{sensing.title()}(shape, ...) as sensing"
+            f"{sensing} sensing needs your own data, and {missing[0]} is missing: pass cs.{sensing.title()}(shape, "
+            "...) as sensing"
         )
     if "masks" in takes and not frames:
         raise ValueError(f"{sensing} sensing takes a video: give frames=True (--frames)")

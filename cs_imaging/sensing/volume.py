@@ -31,7 +31,7 @@ class Volume(Measurements):
         return self.axes.frames or 1, *self._first.shape
 
     @cached_property
-    def values(self) -> Array:  # type: ignore[override]
+    def values(self) -> Array:
         """(slices, coils, m), or one after another if slices differ in their samples."""
         each = [part.values for part in self.parts()]
         return np.array(each) if len({own.shape for own in each}) == 1 else np.concatenate(each, axis=None)

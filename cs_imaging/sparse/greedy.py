@@ -80,7 +80,7 @@ def select(atoms: Atoms, fit: Fit, y: Array, correlations: Array, limit: float, 
     """
     for j in range(len(correlations)):
         fit.correlations[j], fit.outside[j] = correlations[j], atoms.energies[j]
-    count, error = np.int64(0), 1.0  # a literal 0 would compile the functions that it reaches twice
+    count, error = int(np.int64(0)), 1.0  # a literal 0 would compile the functions that it reaches twice
     for _ in range(RESTARTS):
         noise = ROUNDING * error  # the running error is a difference, and is good only to this
         while error > max(limit, noise) and count < len(fit.support):

@@ -60,7 +60,7 @@ def _descend(operator: array_loop.OperatorConstraint, residual: Array, x: Array,
     direction, before = np.zeros_like(x), math.inf
     for _ in range(STEPS):
         gradient = operator.adjoint(residual)[support]
-        if not (energy := np.vdot(gradient, gradient).real):
+        if not (energy := float(np.linalg.norm(gradient)) ** 2):
             break
         direction[support], before = gradient + energy / before * direction[support], energy
         change = operator.forward(direction)

@@ -108,7 +108,8 @@ def solution_of(
     support, dense = support_and_density(sizes, bounds / math.sqrt(system.rows), rounding, system.rows)
     fitted = residual <= 2 * bounds + FITS * column_norms(signals)
     doubts, count = [], len(bounds)
-    if missed := int(np.sum(~fitted)) if missed is None else missed:
+    missed = int(np.sum(~fitted)) if missed is None else missed
+    if missed:
         doubts.append(f"no x is within epsilon for {missed} of {count} signals: returning the closest")
     if (short := int(np.sum(~fitted)) - missed) > 0:
         doubts.append(

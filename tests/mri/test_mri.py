@@ -197,7 +197,8 @@ def write_fastmri(path, slices):
     """With an oversampled readout, columns of padding, and a name that must go no further."""
     kspace = noisy(centred(fft2, np.pad(MAPS * IMAGE, ((0, 0), (32, 32), (4, 4)))))
     mask = np.pad((np.arange(64) % 2 == 0) | (abs(np.arange(64) - 31.5) < 8), 4)
-    space = "<matrixSize><x>64</x><y>64</y><z>1</z></matrixSize><fieldOfView_mm><x>128</x><y>192</y><z>5</z></fieldOfView_mm>"
+    space = "<matrixSize><x>64</x><y>64</y><z>1</z></matrixSize>"
+    space += "<fieldOfView_mm><x>128</x><y>192</y><z>5</z></fieldOfView_mm>"
     with h5py.File(path, "w") as file:
         file["kspace"], file["mask"] = (np.arange(1, slices + 1)[:, None, None, None] * kspace * mask).astype("F"), mask
         file["ismrmrd_header"] = (

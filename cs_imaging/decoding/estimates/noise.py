@@ -48,7 +48,7 @@ def estimate(prepared: Prepared, request: Request, unit: float) -> Estimate:
 def _best_share(misses: Array, change: Array) -> float:
     """How much of the change leaves the least of the misses. It leans to the usual share as far as it is uncertain."""
     size = np.vdot(change, change).real or 1
-    share = -np.vdot(change, misses).real / size
+    share = -np.sum(change.conj() * misses).real / size
     variance = np.sum(np.abs(change * (misses + share * change)) ** 2) / size**2
     return float(np.clip(share + (USUAL_SHARE - share) * variance / (variance + SHARE_SPREAD**2), 0, 1))
 

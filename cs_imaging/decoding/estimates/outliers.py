@@ -69,7 +69,9 @@ def find_suspects(prepared: Prepared, noise: float | None, request: Request, dec
         if not (more := _strained(x, own, screen.of_misses) & ~tested).any():
             break
         suspects, tested = kept | more, tested | more
-    lone = screen.harmless and kept.sum() < STUCK and not (np.abs(deviation) > LONE * screen.alarming * spread)[kept].any()
+    lone = (
+        screen.harmless and kept.sum() < STUCK and not (np.abs(deviation) > LONE * screen.alarming * spread)[kept].any()
+    )
     return none if lone and not request.reject else kept
 
 

@@ -55,7 +55,7 @@ def open_trajectory(source: ArraySource, max_pixels: int) -> Course:
 
 
 def read_maps(source: FilePath, max_pixels: int) -> Array:
-    """Those of a BART array as (coils, H, W), or with two sets as (2, coils, H, W). Other arrays are left as they are."""
+    """Those of a BART array as (coils, H, W), or with two sets as (2, coils, H, W). Others are left as they are."""
     if not (path := cfl_path(source)):
         return _plain(source, max_pixels)
     sets = _bart_axes(read_cfl(path))

@@ -17,7 +17,7 @@ class Slice(NamedTuple):
 class Scan(NamedTuple):
     """Slices and repetitions count alike, and each is read only when it is wanted."""
 
-    count: int
+    slices: int
     read: Callable[[int], Slice]
     stacked: bool = False  # the result has an axis for slices even if there is only one
     noise: float | None = None  # by a noise scan

@@ -16,7 +16,8 @@ LOUD = 8.0  # a coil with this many times the usual noise, and no echo this far 
 FILLED = 0.3  # a header's oversampling is not believed if more of the signal than this lies outside
 SPOKES, PEAKED = 0.25, 0.5  # see `looks_radial`
 NO_MIDDLE = (
-    f"the middle of k-space is not completely sampled, even over {SMALLEST_SIDE}×{SMALLEST_SIDE} places, so there is no "
+    f"the middle of k-space is not completely sampled, even over {SMALLEST_SIDE}×{SMALLEST_SIDE} places, so there is "
+    "no "
     "calibration region to find the coil maps from: give them as maps= (--maps)"
 )
 
@@ -36,7 +37,7 @@ def dead_coils(levels: Array, values: Array) -> Array:
 
 
 def looks_radial(kspace: Array, readout: int) -> bool:
-    """Whether the typical line has the SPOKES share of the strongest's energy, with the PEAKED share in a few samples."""
+    """Whether the typical line has the SPOKES share of the most energy, with the PEAKED share in a few samples."""
     power = np.moveaxis(np.sum(np.abs(kspace / (peak(kspace) or 1)) ** 2, axis=0), readout, 1)
     lines, along = power.sum(axis=1), np.sort(power.sum(axis=0))
     lines = lines[lines > 0]
@@ -59,7 +60,7 @@ def without_oversampling(kspace: Array, readout: int, size: int, surely: bool = 
         return kspace
     short = np.fft.fftshift(scipy.fft.fft(np.fft.ifftshift(profiles[..., kept], -1), norm="ortho"), -1)
     nearest = np.clip(np.rint((np.arange(size) - size // 2) * length / size).astype(int) + length // 2, 0, length - 1)
-    return np.moveaxis(short * lines.any(axis=0)[:, nearest], -1, 1 + readout)
+    return np.moveaxis(short * np.asarray(lines.any(axis=0))[:, nearest], -1, 1 + readout)
 
 
 def echo_of(kspace: Array) -> tuple[int, int]:
@@ -72,7 +73,7 @@ def cartesian_maps(reference: Array, kspace: Array, noise: float) -> Array:
     own, echo = echo_of(reference), echo_of(kspace)
     turns = [(at - side // 2) * (np.arange(side) - side // 2) / side for at, side in zip(echo, plane, strict=True)]
     ramp = np.exp(2j * np.pi * np.add.outer(*turns)).astype(np.complex64)
-    if (live := reference.any(axis=(1, 2))).sum() == 1:
+    if (live := np.asarray(reference.any(axis=(1, 2)))).sum() == 1:
         return live[:, None, None] * ramp
     if (middle := complete_middle(np.asarray(reference.any(axis=0)), own)) is None:
         raise ValueError(NO_MIDDLE)
@@ -80,7 +81,7 @@ def cartesian_maps(reference: Array, kspace: Array, noise: float) -> Array:
 
 
 def trajectory_maps(points: Array, values: Array, plane: tuple[int, int], noise: float) -> Array:
-    if (live := values.any(axis=1)).sum() == 1:
+    if (live := np.asarray(values.any(axis=1))).sum() == 1:
         return live[:, None, None] * np.ones(plane, np.complex64)
     if (middle := gridded_middle(points, values / (scale := peak(values)), plane)) is None:
         raise ValueError(NO_MIDDLE)

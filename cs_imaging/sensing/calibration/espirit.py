@@ -15,7 +15,7 @@ from ..._types import Array
 
 # Fitted on the scans `brain.npy` and `cartesian.dat` of docs/data.md.
 KERNEL, LEAST_SINGULAR = 6, 0.015  # the window's side, and the share of the largest singular value that is kept
-INSIDE = 0.6  # the eigenvalue from which a pixel belongs to the object
+INSIDE = 0.7  # the eigenvalue from which a pixel belongs to the object
 # The second eigenvalue that shows a fold, and the share of the object that must have it.
 FOLDED, FOLDED_SHARE = 0.9, 0.02
 SMALLEST_SIDE, LARGEST_SIDE = 6, 24  # of the middle that is used

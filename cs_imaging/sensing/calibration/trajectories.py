@@ -1,6 +1,7 @@
 """What is learned of a trajectory: its scale, its density, its delays, and the Cartesian middle that it covers."""
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
@@ -30,7 +31,8 @@ def in_cycles(given: object, plane: tuple[int, int] | None) -> tuple[Array, tupl
     if plane is None:
         if edge:
             raise ValueError(
-                f"the trajectory spans only ±{reach.max():.2g}, which does not tell the image's size: give shape (--shape)"
+                f"the trajectory spans only ±{reach.max():.2g}, which does not tell the image's size: give shape "
+                "(--shape)"
             )
         side = 2 * np.ceil(np.where(reach > 0.9 * reach.max(), reach.max(), reach) - 0.1).astype(int)
         return points, (int(side[0]), int(side[1]))
@@ -38,7 +40,8 @@ def in_cycles(given: object, plane: tuple[int, int] | None) -> tuple[Array, tupl
         return points * plane / (2 * edge), plane
     if (reach > OVERSHOOT * np.array(plane) / 2 + 2).any():
         raise ValueError(
-            f"the trajectory reaches {reach.max():.4g}, too far for an image of {size_text(plane)}: it must be in cycles "
+            f"the trajectory reaches {reach.max():.4g}, too far for an image of {size_text(plane)}: it must be in "
+            "cycles "
             "across the field of view, from −H/2 to H/2, with the coordinate of the rows first"
         )
     return points, plane
@@ -51,7 +54,7 @@ def density(points: Array, plane: tuple[int, int]) -> Array:
     places = [np.ravel_multi_index(cell.astype(int).T, np.add(plane, 3), mode="clip") for cell, _ in corners]
     weights = np.ones(len(points))
     for _ in range(4):
-        sums = sum(
+        sums: Any = sum(
             np.bincount(at, weights * share, math.prod(np.add(plane, 3)))
             for at, (_, share) in zip(places, corners, strict=True)
         )

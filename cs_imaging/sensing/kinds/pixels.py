@@ -79,13 +79,15 @@ class Pixels(MaskedTransform):
         whole = with_gaps("readings", readings)
         if whole.shape[: self.mask.ndim] == self.mask.shape and is_inverted(whole[self.mask], whole[~self.mask]):
             raise ValueError(
-                "the mask seems to be inverted: the pixels that it takes are all alike, and it leaves out those that vary. It must be true or non-zero where the scan went"
+                "the mask seems to be inverted: the pixels that it takes are all alike, and it leaves out those that "
+                "vary. It must be true or non-zero where the scan went"
             )
         given, doubts = self.picked(whole), []
         weights, scan = self._laid_out(given)
         if (filler := filler_of(np.where(weights, scan.real, np.nan))) is not None:
             doubts.append(
-                f"the value {whole.real.dtype.type(filler)!s} seems to stand for pixels that were not visited: give it as --missing, or leave them out of the mask"
+                f"the value {whole.real.dtype.type(filler)!s} seems to stand for pixels that were not visited: give it "
+                "as --missing, or leave them out of the mask"
             )
         return Measurements.of(
             given, self.picked_noise(noise, readings, given), data_range, doubts=doubts, expects_gaps=True

@@ -121,7 +121,7 @@ class Snapshot(Sensing):
                 f"the exposure must be real, and {wanted} or n×{wanted}, but it is {size_text(given.shape)}"
             )
         axes = replace(self.axes, frames=len(array) * self.period, bands=array.shape[3] if array.ndim == 4 else None)
-        live = self.masks.any(axis=0).reshape(plane + (1,) * (array.ndim - 3))
+        live = np.asarray(self.masks.any(axis=0)).reshape(plane + (1,) * (array.ndim - 3))
         return Readings.checked(self, array[0] if len(array) == 1 else array, axes, live)
 
     def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
@@ -133,7 +133,8 @@ class Snapshot(Sensing):
         video = checked_image("the video", image, frames=True)
         if video.shape[1 : len(self.shape)] != self.shape[1:] or video.dtype.kind == "c":
             raise ValueError(
-                f"the video is {size_text(video.shape)}, but the camera takes real frames of {size_text(self.shape[1:])}"
+                f"the video is {size_text(video.shape)}, but the camera takes real frames of "
+                f"{size_text(self.shape[1:])}"
             )
         if spare := len(video) % self.period:
             raise ValueError(

@@ -29,7 +29,7 @@ class Nufft(LinearMap):
         return found.reshape(*y.shape[:-1], *self._plane)
 
     def kernel(self, weights: Array) -> Array:
-        """Adjoint ∘ weights ∘ forward is a convolution. This is its spectrum on a plane of twice the size, or a little more."""
+        """Adjoint ∘ weights ∘ forward is a convolution. This is its spectrum on a plane of about twice the size."""
         double = tuple(scipy.fft.next_fast_len(2 * side) for side in self._plane)
         spread = self._run(self._library.nufft2d1, weights[None].astype(complex), n_modes=double, isign=1)[0]
         return (scipy.fft.fft2(np.fft.ifftshift(spread)).real / math.sqrt(math.prod(self._plane))).astype(np.float32)

@@ -12,7 +12,7 @@ PIXELS_PER_TASK = 2**16  # of all its coils together
 
 
 def coil_normal(maps: Array, kernels: Array, axes: Axes, workers: Workers) -> Linear:
-    """x ↦ Σ conj(map)·(kernel ∗ (map·x)), over the coils. `maps` is (sets, coils, H, W), and x has a layer for each set.
+    """x ↦ Σ conj(map)·(kernel ∗ (map·x)), over the coils. `maps` is (sets, coils, H, W); x has a layer for each set.
 
     `kernels` are uncentred spectra: one for each coil, or one for all. Where they are larger than the maps, images are
     padded. An axis of length 1 is not transformed.

@@ -24,7 +24,7 @@ def lars(matrix: Array, drops: bool = False) -> SignalSolver:
             atoms @ y,
             max(epsilon * (1 - 1e-9), EXACT / 1e3),
         )
-        active, free, upper = list[int](), atoms.any(axis=1), np.zeros((0, 0))
+        active, free, upper = list[int](), np.count_nonzero(atoms, axis=1) > 0, np.zeros((0, 0))
         joining, steps = int(np.abs(correlations).argmax()), 0
         level = abs(correlations[joining])  # the size of every active correlation
         while level > 0 and steps < STEPS_PER_ROW * len(y):

@@ -27,7 +27,7 @@ def stomp(matrix: Array) -> SignalSolver:
             x[chosen] = scipy.linalg.lstsq(matrix[:, chosen], y, lapack_driver="gelsy", check_finite=False)[0]
             residual, stages = y - matrix @ x, stages + 1
         x[np.abs(x) < EXACT * EXACT**0.5] = 0
-        return size > epsilon, np.count_nonzero(x), stages, x
+        return bool(size > epsilon), int(np.count_nonzero(x)), stages, x
 
     def solve(y: Array, epsilon: float) -> tuple[Array, int]:
         *_, stages, x = min((run(y, max(epsilon, EXACT), t) for t in THRESHOLDS), key=lambda found: found[:2])
