@@ -13,7 +13,7 @@ from helpers import python
 import cs_imaging as cs
 
 MAIN_CALLS = """
-import logging, multiprocessing, os, sys, threading, warnings
+import logging, multiprocessing, os, socket, sys, threading, warnings
 from concurrent.futures import ThreadPoolExecutor
 import numpy as np, cs_imaging as cs, distributed, matplotlib.pyplot, skimage.metrics, scipy.optimize
 from threadpoolctl import threadpool_info
@@ -36,7 +36,7 @@ def work():
     cs.benchmark({"a": image}, out="results", trials=1, ratios=[0.3], progress=True, plots=False, workers=1)
     main(["run", "sample:text", "-o", "a.tif"])
 
-open("mine.py", "w").write("import scipy.ndimage\\ndef smooth(x, sigma): return scipy.ndimage.gaussian_filter(x, 1)")
+open("mine.py", "w").write("def smooth(x, sigma): return x")
 sys.path.insert(1, os.getcwd())
 [getattr(cs, name) for name in cs.__all__]  # imports may add filters of their own
 cs.reconstruct(cs.measure(np.eye(8)))
@@ -44,8 +44,9 @@ before = state()
 work()
 for old, new in zip(before, state()):
     assert old == new, (old, new)
+(deaf := socket.socket()).bind(("127.0.0.1", 0))
 try:
-    cs.benchmark("sample:text", out="other", scheduler="tcp://127.0.0.1:1", plots=False)
+    cs.benchmark("sample:text", out="other", scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}", plots=False)
 except ValueError:
     assert state()[2] == before[2]
 else:
@@ -130,3 +131,9 @@ def test_a_read_only_install_uses_the_cache_beside_it(tmp_path, home):
 def test_patterns_by_name_say_what_is_missing():
     with pytest.raises(ValueError, match="matrix is missing"):
         cs.measure(np.eye(8), sensing="patterns", order="column")
+
+
+@pytest.mark.slow
+def test_a_cached_kernel_whose_callee_needs_numbas_runtime_loads_first():
+    code = "import numpy as np, cs_imaging as cs; print(cs.solve(np.eye(3, 4), np.ones(3), solver='sl0').sum().round())"
+    assert [python(code) for _ in range(2)] == ["3.0\n"] * 2

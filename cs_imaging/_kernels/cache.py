@@ -73,10 +73,8 @@ class SafeCache(FunctionCache):
 
     _impl_class = _Locating
 
-    def __init__(self, function: Callable[..., object], digest: str, bare: bool) -> None:
-        """`bare` code calls nothing of Numba's runtime. It loads without the compiler's tables, which take 0.3 s."""
+    def __init__(self, function: Callable[..., object], digest: str) -> None:
         super().__init__(function)
-        self._load = self._load_overload if bare else super().load_overload
         self._digest, self._label = digest, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         beside = str(Path(function.__code__.co_filename).with_name("__pycache__"))
         self._folders = [self.cache_path] if numba.config.CACHE_DIR else list(dict.fromkeys([self.cache_path, beside]))  # type: ignore[attr-defined]
@@ -85,7 +83,7 @@ class SafeCache(FunctionCache):
         for folder in self._folders:
             with suppress(Exception):
                 self._open(sig, target_context.codegen(), folder)
-                if found := self._load(sig, target_context):
+                if found := self._load_overload(sig, target_context):
                     return found
         return None
 
@@ -102,7 +100,12 @@ class SafeCache(FunctionCache):
     def _load_overload(self, sig: Signature, target_context: CPUContext) -> CompileResult | None:
         # The index is written before the code, so after a crash between the two it would vouch for old code.
         found = self._cache_file.load(self._index_key(sig, target_context.codegen()))
-        return self._impl.rebuild(target_context, found[1]) if found and found[0] == self._digest else None
+        if not found or found[0] != self._digest:
+            return None
+        _, _, (machine_code, _) = found[1][0]
+        if b"NRT_" in machine_code:  # it calls Numba's runtime, or its callees do. Other code is spared these 0.3 s.
+            target_context.refresh()
+        return self._impl.rebuild(target_context, found[1])
 
     def _save_overload(self, sig: Signature, data: CompileResult) -> None:
         if self._impl.check_cachable(data):

@@ -78,7 +78,7 @@ def _cached(function: Callable[..., object], **options: Any) -> Kernel:
     function.__qualname__ = f"{function.__name__}_{digest[:10]}"  # so that old and new code never share a symbol
     kernel = numba.njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError, OSError):  # there is no writable folder for a cache
-        kernel._cache = SafeCache(function, digest, bare=not options["_nrt"])
+        kernel._cache = SafeCache(function, digest)
     return kernel
 
 

@@ -1,6 +1,7 @@
 """Reconstruct an image from a measurement file, or from MRI raw data."""
 
 import argparse
+from pathlib import Path
 
 import cs_imaging as cs
 
@@ -10,6 +11,7 @@ from .._types import Array
 from ..decoding.blocks.presets import block_choices, chosen_method
 from ..io.figures import Panel, error_panel, image_panel, strip, write_figure
 from ..io.image_output import SUFFIXES, check_holds, save_image
+from ..io.images import is_picture
 from ..io.numpy_files import is_archive
 from ..studies.timing import timed
 from . import options
@@ -71,6 +73,8 @@ def execute(args: argparse.Namespace) -> None:
 
 def _opened(args: argparse.Namespace) -> "cs.Measurements":
     for_mri = options.picked(args, options.MRI)
+    if Path(args.file).is_file() and is_picture(args.file):
+        raise ValueError(f"{args.file} is a picture, not an .npz of measurements or MRI raw data: try cs-imaging run")
     if not is_archive(args.file):
         return cs.from_kspace(args.file, **for_mri, max_pixels=args.max_pixels)
     taken = cs.load_measurements(args.file, max_pixels=args.max_pixels)

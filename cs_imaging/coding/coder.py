@@ -24,7 +24,10 @@ from .exchange import Code
 from .kernel import Batch, Scratch, code_patches, new_scratch
 
 PATCHES_PER_TASK = 128
-PROPOSED_FROM = 0.95  # of the rows: a greedy code with fewer atoms is seldom beaten by the default solver's
+# The default solver's proposal seldom beats a greedy code that is more atoms than this short of the rows. Fitted on
+# the patches that `kernel.py` names.
+NEARLY_DENSE = 3
+# A fixed budget: the loop only has to rank the atoms.
 BUDGET: Options = {"start": 0.3, "final": 3e-5, "decay": None, "stages": 100, "steps": 1, "growth": 1.0, "scad_a": 20.0}
 MOMENTUM = 0.9
 
@@ -92,7 +95,9 @@ class Coder:
         elif tuning:
             raise ValueError(f"the solver {solver} has no option {next(iter(tuning))}")
         # Any other solver, and any setting, asks for that solver's proposal on every patch.
-        self._proposed_from = PROPOSED_FROM * self.height if solver == DEFAULT_CODING_SOLVER and not tuning else 1
+        self._proposed_from = (
+            max(self.height - NEARLY_DENSE - 1, 1) if solver == DEFAULT_CODING_SOLVER and not tuning else 1
+        )
         self._factors = Factorization(self.dictionary, unit_column_scale(self.dictionary))
 
     def code_all(

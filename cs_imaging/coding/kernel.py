@@ -11,6 +11,7 @@ from .exchange import Code, Tableau, new_tableau, sparsify
 
 # More swaps give fewer atoms, ever more slowly. Fitted on patches of camera, astronaut, coins and brick.
 FEWEST_SWAPS, ATOMS_PER_SWAP = 3, 4
+PROPOSAL_SWAPS = 8  # at least. Few patches get a proposal, unless the user asks for it.
 NOTABLE = 0.5  # of ε. A proposal with more coefficients above this than the best code has atoms is not tried.
 
 
@@ -59,7 +60,7 @@ def code_patches(atoms: Atoms, scratch: Scratch, batch: Batch, chosen: Array, pr
             batch.counts[p], batch.missed[p] = count, error > radius * radius
             for i in range(count):
                 code.support[i], code.weights[i] = fit.support[i], fit.weights[i]
-        swaps = (FEWEST_SWAPS + count // ATOMS_PER_SWAP) * swapping
+        swaps = max(FEWEST_SWAPS + count // ATOMS_PER_SWAP, PROPOSAL_SWAPS * ranked) * swapping
         if error <= limit and batch.counts[p] > 1:
             batch.counts[p] = sparsify(
                 atoms, fit, scratch.tableau, y, batch.correlations[p], count, limit, swaps, code, batch.counts[p]

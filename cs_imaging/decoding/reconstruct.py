@@ -61,8 +61,8 @@ def reconstruct(  # type: ignore[misc]
     full_output : bool
         Return the facts by which to judge the image, too.
     denoiser : callable or "module:function", optional
-        Your own ``denoiser(image, sigma) -> image``, in the image's shape and units. It takes the place of the
-        method's own, and the method is then "joint" by default.
+        Your own ``denoiser(image, sigma) -> image``, in the image's shape and units. It replaces the denoiser
+        of the method, which is then "joint" by default.
     solver : str or callable
         For blocks: a solver of `solve`, or your own ``solver(A, y, epsilon) -> x``.
     preset : {"tuned", "paper"}

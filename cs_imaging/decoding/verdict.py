@@ -97,14 +97,14 @@ def unexplained(readings: Readings, image: Array, noise: float) -> Unexplained |
         return None
     signal, level = norm(_signal(readings) * roots) or left, left / math.sqrt(len(misses))
     strongest = misses[sizes >= np.quantile(sizes, STRONGEST)]
-    grows = norm(strongest) > max(GROWTH * level * math.sqrt(len(strongest)), NEGLIGIBLE * signal)
+    grows = norm(strongest) > max(max(GROWTH * level, noise) * math.sqrt(len(strongest)), NEGLIGIBLE * signal)
     too_large = level > OVER_NOISE * noise and left > NEGLIGIBLE * signal
     return Unexplained(left / signal, level, grows) if grows or too_large else None
 
 
 def does_not_fit(readings: Readings, left: Unexplained) -> str:
     cause = (
-        "and most of the strongest, which now count less. Perhaps"
+        "and most of the strongest, which now count less:"
         if left.grows
         else "far more than the noise. Either a stated noise (--noise) is too low, and is estimated instead, or"
     )

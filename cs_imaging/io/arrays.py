@@ -17,7 +17,7 @@ from .frames import read_frames
 from .images import is_picture, read_pixels
 from .numpy_files import NPY_SIGNATURE, ZIP_SIGNATURE, read_npy
 from .point_lists import as_scan, is_point_list
-from .table_labels import column_comes_first
+from .table_labels import column_comes_first, coordinates_first
 from .text_tables import Table, parse_table
 from .variables import hdf5_variables, is_mat, mat_variables, npz_variables, pick
 
@@ -76,8 +76,13 @@ def read_scan(source: FilePath, shape: tuple[int, ...] | None, listed: bool, one
         values = numeric_array("the array", values, finite=False)
     if not (listed and is_point_list(values)) or values.shape == shape:
         return values
+    if values.shape[1] == 2:
+        raise ValueError(
+            "the values have two columns, where a list has x, y and a value: give --shape as the table's own size if "
+            "it is a scan"
+        )
     return as_scan(
-        values.astype(np.result_type(values, float)),
+        coordinates_first(values.astype(np.result_type(values, float)), labels),
         column_comes_first(labels, True),
         shape and shape[:2],
         one_based,

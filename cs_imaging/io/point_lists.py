@@ -11,7 +11,7 @@ OFF_GRID = 0.05  # of a step: as much as rounding may move a coordinate
 
 
 def is_point_list(table: Array) -> bool:
-    return table.ndim == 2 and 3 <= table.shape[1] <= MOST_COLUMNS and len(table) >= FEWEST_ROWS
+    return table.ndim == 2 and 2 <= table.shape[1] <= MOST_COLUMNS and len(table) >= FEWEST_ROWS
 
 
 def as_scan(table: Array, x_first: bool, plane: tuple[int, ...] | None, one_based: bool, max_pixels: int) -> Array:

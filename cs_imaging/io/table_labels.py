@@ -79,12 +79,27 @@ def column_comes_first(labels: list[str], otherwise: bool = False) -> bool:
     return otherwise
 
 
+def coordinates_first(table: Array, labels: list[str]) -> Array:
+    """The table, with the two columns that a header such as "value,x,y" names as axes in front of the others."""
+    for line in reversed(labels):
+        names = [
+            re.match(r"\W*([a-z]*)", cell.lower())
+            for cell in re.split(r"[,;\t]" if re.search(r"[,;\t]", line) else r"(?<=\w) +", line)
+        ]
+        for pair in _AXIS_WORDS if len(names) == table.shape[1] else ():
+            axes = [i for i, name in enumerate(names) if name and re.fullmatch("|".join(pair), name[1])]
+            if len(axes) == 2:
+                return table[:, axes + [i for i in range(len(names)) if i not in axes]]
+    return table
+
+
 def _is_label(cells: list[str], width: int) -> bool:
     """A row with a typo in it is no label: skipping it would lose data."""
     filled = [cell for cell in cells if cell]
     numbers = list(map(is_value, filled))
     garbled = len(filled) == width > 1 and all(map(_NUMBER_LIKE.fullmatch, filled))
-    if not filled or numbers[0] or garbled:
+    typo_among_gaps = len(cells) == width and sum(numbers) >= 3 * numbers.count(False) and "" in cells
+    if not filled or numbers[0] or garbled or typo_among_gaps:
         return False
     return len(filled) != width or 2 * sum(numbers) < width or (width > 3 and _counts(cells[1:]))
 

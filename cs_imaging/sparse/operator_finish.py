@@ -1,6 +1,6 @@
 """The least-squares finish for an operator: conjugate gradients on a support that is corrected as the residual falls.
 
-The numbers were fitted on rows of a DCT and on Gaussian matrices, with a tenth to a third as many non-zeros as rows.
+The numbers were fitted on rows of a DCT, with a tenth to a third as many non-zeros as rows.
 """
 
 import math

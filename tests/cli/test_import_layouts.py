@@ -1,5 +1,6 @@
 """Data as instruments and spreadsheets save them: read as the clean file is, or refused with the cause."""
 
+import re
 from pathlib import Path
 
 import h5py
@@ -122,3 +123,29 @@ def test_hdf5_with_items_that_are_no_arrays(tmp_path):
         file["scan"], file["nothing"], file["kind"] = SCAN, h5py.Empty("f"), np.dtype("f")
     for name in ("a.h5", "a.h5:scan"):
         np.testing.assert_array_equal(read_array(f"{tmp_path}/{name}"), SCAN)
+
+
+def import_scan(cli, text, status=0):
+    Path("scan.csv").write_text(text)
+    return cli("import", "--sensing", "pixels", "--values", "scan.csv", "-o", "scan.npz", status=status)
+
+
+@pytest.mark.parametrize("header", ["height,x,y", "y;height (nm);x", "value row column"])
+def test_a_list_follows_its_header_in_any_order(cli, header):
+    separator, (y, x) = re.search("[,;]|(?<=e) ", header)[0], np.nonzero(MASK)
+    columns = [{"x": x, "column": x, "y": y, "row": y}.get(name, SCAN[MASK]) for name in header.split(separator)]
+    import_scan(
+        cli, "\n".join([header, *(separator.join(f"{n:g}" for n in row) for row in zip(*columns, strict=True))])
+    )
+    taken = cs.load_measurements("scan.npz")
+    assert np.array_equal(taken.sensing.mask, MASK)
+    assert np.array_equal(taken.values, SCAN[MASK])
+
+
+def test_a_list_without_its_values_is_refused(cli):
+    assert "two columns" in import_scan(cli, "x,y\n" + "".join(f"{x},{y}\n" for y, x in np.argwhere(MASK)), 2).err
+
+
+def test_a_typo_in_the_first_cell_of_a_scan_with_gaps_loses_no_row(cli):
+    text = "\n".join(",".join(f"{n:g}" * bool(n) for n in row) for row in SCAN * MASK)
+    assert "about" in import_scan(cli, re.sub(r"\d", r"about \g<0>", text, count=1), 2).err

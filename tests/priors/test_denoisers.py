@@ -33,8 +33,9 @@ def test_window_shrinkage_follows_its_formula(size):
 
 def matched(image, size, count):
     references = np.array([(9 + k % 3, 20 - k) for k in range(LANES)], np.int32)
-    members, distances = np.zeros((1, count, LANES), np.int32), np.zeros(matching.CANDIDATES, "f")
-    matching.match(image, size, references, matching.HANDICAP, distances, distances.view(np.int32), members)
+    members, distances = np.zeros((1, count, LANES), np.int32), np.zeros(matching.MOST_CANDIDATES, "f")
+    where = len(image), size, groups.STILL, np.pad(references, ((0, 0), (1, 0))), groups.STILL.handicap()
+    matching.match(image, *where, distances, distances.view(np.int32), np.zeros(1, np.int64), members)
     return references, members
 
 
@@ -53,7 +54,7 @@ def test_matching_agrees_with_a_sort(size):
 def test_group_filter_is_the_wiener_filter(size):
     image = np.random.default_rng(0).standard_normal((2, 31 + size, 31 + size + LANES)).astype("f")
     members = matched(image[0], size, 24)[1]
-    taper = groups.Groups(groups.Grouping(size, 24, size), [40, 40]).taper
+    taper = groups.Groups(groups.Grouping(size, 24, size), 1, [40, 40]).taper
     sums, counts, energies = np.zeros_like(image), np.zeros_like(image[0]), np.zeros((2, LANES), "f")
     group_filter.filter_groups(
         image, members, taper, 0.8, 0.3, True, group_filter.new_scratch(), sums, counts, energies
