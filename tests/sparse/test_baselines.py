@@ -130,7 +130,7 @@ def scad_slope(size, weight):
 
 @pytest.mark.parametrize("length", [1, 0.2])
 def test_scad_proximal_map_agrees_with_a_grid_search(length):
-    grid, values = np.linspace(0, 4, 40001), np.linspace(0, 3, 38)
+    grid, values = np.linspace(0, 10, 100001), np.linspace(0, 9, 38)
     penalty = np.cumsum(scad_slope(grid, 0.6)) * 1e-4
     best = grid[np.argmin((grid - values[:, None]) ** 2 / 2 + length * penalty, axis=1)]
     np.testing.assert_allclose(scad.proximal(-values, 0.6, length), -best, atol=1e-3)

@@ -1,6 +1,6 @@
 """Least-angle regression (Efron, Hastie, Johnstone and Tibshirani, 2004), and the LASSO path that it gives.
 
-scikit-learn's `lars_path` cannot stop at a residual, so it would follow every path to its end.
+scikit-learn's `lars_path` cannot stop at a residual. It follows every path to its end, which is slower.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ from ..._types import Array
 from . import EXACT, SignalSolver
 from .acceleration import accelerated
 
-A = 3.7  # Fan and Li's choice, and the best of 2.5 to 25 on 400×1000 Gaussian problems
+A = 12.0  # the best of 2.5 to 50 on 160×400 Gaussian problems, where Fan and Li's 3.7 recovers fewer signals
 DECAY, STEPS_PER_STAGE = 0.85, 1000
 ROUGH, FINE = 1e-2, 1e-5  # a stage ends once a step is this short beside λ: on the way, and at the end
 
