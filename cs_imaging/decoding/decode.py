@@ -22,6 +22,7 @@ from .whole import Decoder, Request
 FLOAT32_SAFE = 1e18  # pixels within this factor of 1 can be squared in float32
 MOST_NOISE = 30  # over the largest reading
 MODEL_ERROR = 0.3  # of each reading, where the model is seen to be wrong. Fitted on the brain, with crude coil maps.
+MOST_SCREENED = 2**21  # readings, unasked, under `blocks`: the search takes 20 times its time and 5 times its memory
 WEIGHTS = (1e-12, 1e6)  # their range. A reading with a thousandth of the usual noise counts as exact.
 
 
@@ -51,7 +52,9 @@ def decode(piece: Piece, request: Request, warnings: list[str]) -> Outcome:
         image, level = _as_a_whole(prepared, level, decoder_of(readings), warnings)
     norms = (0.0, 0.0)
     if request.full_output:
-        norms = norm(readings.misses(image) * readings.counted), norm(readings.values)
+        misses = readings.misses(image)
+        misses *= readings.counted
+        norms = norm(misses), norm(readings.values)
     return Outcome(readings.sensing.finished(image, readings), level, norms, piece.numbers(rejected))
 
 
@@ -81,7 +84,8 @@ def _without_outliers(
     rejected = None if request.reject is False else proven
     if request.reject is None and proven is not None:
         warnings.append(verdict.set_aside(piece.numbers(proven)))
-    if request.checked and request.reject is not False and not prepared.mixup:
+    affordable = request.method != "blocks" or request.reject or given.count <= MOST_SCREENED
+    if request.checked and affordable and request.reject is not False and not prepared.mixup:
         rest = given.without(proven)
         suspects = find_suspects(prepared._replace(readings=rest), noise, request, lambda: decoder_of(rest))
         if suspects.any() and request.reject:
