@@ -88,8 +88,9 @@ os.wait(), done.set()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
-def test_ctrl_c_reaches_a_slow_denoiser(tmp_path, photo):
-    finished = []
+def test_ctrl_c_reaches_a_slow_denoiser(tmp_path, photo, request):
+    finished, handler = [], signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
 
     def slow(image, sigma):
         os.kill(os.getpid(), signal.SIGINT)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import cs_imaging as cs
+from cs_imaging.sensing.kinds import Sensing
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,6 +38,7 @@ def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, request):
     if any("CS_IMAGING_DATA" in code for _, code in examples(page)):
         monkeypatch.setenv("CS_IMAGING_DATA", str(request.getfixturevalue("data")))
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    monkeypatch.setattr(Sensing, "kinds", dict(Sensing.kinds))  # one page adds a kind
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in examples(page):

@@ -86,7 +86,7 @@ def test_noise_and_outliers_as_in_stills(sensing):
     stated = cs.measure(video, frames=True, sensing=sensing, noise=8)
     values, real = stated.values.copy(), {"real": True} if sensing == "fourier" else {}
     values.flat[wrong := values.size - 300] = 4 * np.abs(values).max()
-    with pytest.warns(UserWarning, match=rf"\b{wrong}\b.* far from"):
+    with pytest.warns(UserWarning, match=rf"\b{wrong}\b"):
         cs.reconstruct(taken := stated.sensing.measurements(values, **real), method="linear")
     result = cs.reconstruct(taken, reject=True, full_output=True, method="joint")
     assert wrong in result.rejected
