@@ -79,9 +79,7 @@ def _coils(args: argparse.Namespace) -> "cs.Measurements":
 def _snapshot(args: argparse.Namespace) -> "cs.Measurements":
     """The field's MAT files hold `meas` and `mask`, with the frames on the last axis."""
     values = read_array(preferring(args.values, "meas"), gaps=True, dimensions=(2, 3, 4), max_pixels=args.max_pixels)
-    masks = options.read_masks(
-        argparse.Namespace(**vars(args) | {"mask": preferring(args.mask, "mask"), "frames": True})
-    )
+    masks = options.as_shares(read_mask(preferring(args.mask, "mask"), args.max_pixels, frames=True))
     first, last = (
         masks.ndim == 3 and plane in (values.shape[:2], values.shape[1:3])
         for plane in (masks.shape[1:], masks.shape[:2])
@@ -107,8 +105,7 @@ def _pixels(args: argparse.Namespace) -> "cs.Measurements":
         if len(levels) > 2 and counts.max() > FILLER_SHARE * values.size:
             warn(
                 f"every pixel counts as visited, but the commonest value is {levels[counts.argmax()]!s}: if that "
-                "stands "
-                "for a gap, give it as --missing"
+                "stands for a gap, give it as --missing"
             )
     return taken
 
@@ -156,8 +153,8 @@ def _whole(args: argparse.Namespace, values: Array) -> Array:
     if values.ndim > 3 or is_stack(values.shape):
         raise ValueError(
             f"the values are {size_text(values.shape)}, which looks like a stack: for coils give --sensing coils, and "
-            "for "
-            f"frames --frames. Bands come last, and if these do, give --shape {'x'.join(map(str, values.shape[:3]))}"
+            "for frames --frames. Bands come last, and if these do, give --shape "
+            f"{'x'.join(map(str, values.shape[:3]))}"
         )
     return values
 

@@ -60,13 +60,14 @@ def picked(args: argparse.Namespace, names: Iterable[str]) -> Options:
 
 def sensing_options(args: argparse.Namespace) -> Options:
     """The options that `measure` and `benchmark` share, with the mask read from its file."""
-    return picked(args, SENSING) | {"mask": read_masks(args) if args.mask else None}
+    frames, snapshot = getattr(args, "frames", False), getattr(args, "sensing", "") == "snapshot"
+    mask = read_mask(args.mask, args.max_pixels, frames) if args.mask else None
+    return picked(args, SENSING) | {"mask": as_shares(mask) if snapshot and mask is not None else mask}
 
 
-def read_masks(args: argparse.Namespace) -> Array:
-    """A snapshot camera's, if they come as 8- or 16-bit pictures, are shares of white."""
-    mask = read_mask(args.mask, args.max_pixels, getattr(args, "frames", False))
-    pictures = getattr(args, "sensing", "") == "snapshot" and mask.dtype.kind == "u" and mask.max() > 1
+def as_shares(mask: Array) -> Array:
+    """A snapshot camera's masks, if they come as 8- or 16-bit pictures, are shares of white."""
+    pictures = mask.dtype.kind == "u" and mask.max() > 1
     return mask / np.iinfo(mask.dtype).max if pictures else mask
 
 

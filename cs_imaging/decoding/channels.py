@@ -7,6 +7,7 @@ import scipy
 
 from .._kernels.threads import slices
 from .._types import Array
+from ..sensing.axes import as_channels, as_complex
 from ..sparse.dct import dct_matrix
 from .estimates.contrast import cell_deviations
 from .loop import Denoiser
@@ -91,5 +92,4 @@ def _mix(mixing: Array, image: Array, out: Array) -> None:
 
 def _turned(image: Array, phase: Array) -> Array:
     """Pairs of real and imaginary planes, times a phase."""
-    turned = (image[::2] + 1j * image[1::2]) * phase
-    return np.stack([turned.real, turned.imag], 1).reshape(image.shape)
+    return as_channels(as_complex(image) * phase)

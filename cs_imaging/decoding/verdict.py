@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
 
 from .._checks import norm
 from .._types import Array
@@ -13,13 +12,14 @@ from ..sensing.falloff import FEWEST_RANKED, chance, falloff
 from ..sensing.protocol import Prepared
 from ..sensing.readings import Readings
 from .estimates.held_out import Trial
+from .estimates.surprise import blurred
 from .whole import Decoder, Request
 
 STRONGEST, GROWTH = 0.9, 1.7  # it grows if readings above this quantile have this many times the usual misfit
 ROUNDING = 1e-4  # of a float32 result
 MOST_NAMED = 8  # readings in a warning
 # Fitted on the pictures of `outliers.py`, on charts and star fields, and on their shuffled readings.
-BLUR = 3  # pixels. More of an image's energy outlasts it than of shuffled readings',
+# More of an image's energy outlasts a blur than of shuffled readings',
 LEAST_LEAD, LEAD_BY_CHANCE = 0.08, 3.2  # by this share at least, and by this over the root of their number
 CLIPPED = 0.97  # the quantile at which readings are clipped for that, so that no few of them decide
 PREDICTS = 0.8  # held-out readings are predicted if their error is under this share of a flat picture's
@@ -137,8 +137,8 @@ def _is_smooth(readings: Readings) -> bool:
         return True
 
     def smooth_share(values: Array) -> float:
-        picture = axes.split(readings.sensing.adjoint(_signal(readings.but(values=values))).reshape(axes.shape))
-        return (norm(scipy.ndimage.uniform_filter(picture, BLUR, axes=(1, 2))) / (norm(picture) or 1)) ** 2
+        picture = readings.sensing.adjoint(_signal(readings.but(values=values))).reshape(axes.shape)
+        return (norm(blurred(picture, axes)) / (norm(picture) or 1)) ** 2
 
     signal *= np.minimum(1, np.quantile(np.abs(signal[counted]), CLIPPED) / np.maximum(np.abs(signal), 1e-30))
     lead, shuffled = max(LEAST_LEAD, LEAD_BY_CHANCE / math.sqrt(readings.count)), signal.copy()

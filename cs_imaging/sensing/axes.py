@@ -75,7 +75,17 @@ class Axes:
     def to_channels(self, image: Array) -> Array:
         """As (channel, H, W), in which decoders work."""
         layers = self.split(image)
-        return np.stack([layers.real, layers.imag], 1).reshape(-1, *self.plane) if self.is_complex else layers.real
+        return as_channels(layers) if self.is_complex else layers.real
 
     def from_channels(self, channels: Array) -> Array:
-        return self.joined(channels[::2] + 1j * channels[1::2] if self.is_complex else channels)
+        return self.joined(as_complex(channels) if self.is_complex else channels)
+
+
+def as_channels(layers: Array) -> Array:
+    """Complex (layer, H, W), with the imaginary part of each layer after its real part."""
+    return np.stack([layers.real, layers.imag], 1).reshape(-1, *layers.shape[1:])
+
+
+def as_complex(channels: Array) -> Array:
+    """The reverse of `as_channels`."""
+    return channels[::2] + 1j * channels[1::2]

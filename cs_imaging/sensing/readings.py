@@ -86,6 +86,11 @@ class Readings:
         return np.broadcast_to(True, self.values.shape) if self.weights is None else self.weights > 0
 
     @property
+    def all_weights(self) -> Array:
+        """An array even where all are 1."""
+        return self.counted if self.weights is None else self.weights
+
+    @property
     def count(self) -> int:
         return self.values.size if self.weights is None else int(np.count_nonzero(self.weights))
 

@@ -17,8 +17,7 @@ FILLED = 0.3  # a header's oversampling is not believed if more of the signal th
 SPOKES, PEAKED = 0.25, 0.5  # see `looks_radial`
 NO_MIDDLE = (
     f"the middle of k-space is not completely sampled, even over {SMALLEST_SIDE}×{SMALLEST_SIDE} places, so there is "
-    "no "
-    "calibration region to find the coil maps from: give them as maps= (--maps)"
+    "no calibration region to find the coil maps from: give them as maps= (--maps)"
 )
 
 

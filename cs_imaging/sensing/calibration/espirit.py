@@ -50,23 +50,23 @@ def principal_coils(readings: Array, most: int, left_out: float) -> Array:
 
 
 def espirit(middle: Array, plane: tuple[int, int], noise: float) -> Array:
-    """(sets, coils, H, W), with one set or two. They have the phase of the coils' first principal component."""
+    """(sets, coils, H, W), with one set or two. Each has its phase against its own first principal component."""
     scale = np.abs(middle).max() or 1
     mixing = principal_coils(middle / scale, MOST_COILS, LEFT_OUT).astype(np.complex64)
     middle = np.tensordot(mixing, (middle / scale).astype(np.complex64), 1)
     lags = _correlations(middle, noise / scale)
     values = np.linalg.eigvalsh(_on_grid(lags, (COARSE, COARSE)))
-    bright = (
-        sizes := np.linalg.norm(_on_grid(np.moveaxis(_tapered(middle), 0, -1), (COARSE, COARSE)), axis=-1)
-    ) > 0.1 * sizes.max()
+    spectrum = np.moveaxis(_tapered(middle), 0, -1)
+    sizes = np.linalg.norm(_on_grid(spectrum, (COARSE, COARSE)), axis=-1)
+    bright = sizes > 0.1 * sizes.max()
     sets = 1 + bool(bright.any() and np.mean(values[..., -2][bright] > FOLDED) > FOLDED_SHARE)
     # The low-resolution coil images are nearly the first set already.
-    starts = _on_grid(np.moveaxis(_tapered(middle), 0, -1), plane)
+    starts = _on_grid(spectrum, plane)
     maps = np.empty((sets, *plane, len(middle)), np.complex64)
     for rows in slices(plane[0], max(1, ENTRIES_AT_ONCE // (plane[1] * len(middle) ** 2))):
         maps[:, rows] = _eigenvectors(_on_grid(lags, plane, rows), starts[rows], sets)
     for own in maps:
-        reference = np.eye(len(middle))[0] if own is maps[0] else principal_coils(np.moveaxis(own, -1, 0), 1, 0)[0]
+        reference = principal_coils(np.moveaxis(own, -1, 0), 1, 0)[0]
         own *= np.exp(-1j * np.angle(own @ reference.astype(np.complex64)))[..., None]
     return np.ascontiguousarray(np.moveaxis(maps @ mixing.conj(), -1, 1))
 

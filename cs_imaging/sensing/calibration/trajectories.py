@@ -41,8 +41,7 @@ def in_cycles(given: object, plane: tuple[int, int] | None) -> tuple[Array, tupl
     if (reach > OVERSHOOT * np.array(plane) / 2 + 2).any():
         raise ValueError(
             f"the trajectory reaches {reach.max():.4g}, too far for an image of {size_text(plane)}: it must be in "
-            "cycles "
-            "across the field of view, from −H/2 to H/2, with the coordinate of the rows first"
+            "cycles across the field of view, from −H/2 to H/2, with the coordinate of the rows first"
         )
     return points, plane
 

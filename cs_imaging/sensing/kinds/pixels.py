@@ -108,7 +108,7 @@ class Pixels(MaskedTransform):
 
     def _laid_out(self, readings: Readings) -> Iterator[Array]:
         """The weights and then the values, each as (layer, H, W)."""
-        for numbers in (readings.counted if readings.weights is None else readings.weights, readings.values):
+        for numbers in (readings.all_weights, readings.values):
             yield readings.axes.split(self.adjoint(numbers).reshape(readings.shape))
 
     def _middle(self, readings: Readings) -> Readings:

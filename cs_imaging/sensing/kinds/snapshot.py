@@ -1,6 +1,5 @@
 """A snapshot camera, which codes several frames into one exposure."""
 
-import copy
 import math
 from dataclasses import replace
 from typing import Self
@@ -148,7 +147,7 @@ class Snapshot(Sensing):
         return replace(super().axes_of(image), frames=len(image))
 
     def projection(self, readings: Readings, unit: float, workers: Workers) -> Projection:
-        weights = readings.counted if readings.weights is None else readings.weights
+        weights = readings.all_weights
         shape = -1, 1, readings.axes.bands or 1, *self.axes.plane
         values, weights = (
             readings.rows(part).reshape(shape) for part in (readings.values / (unit * self.gain), weights)
@@ -186,9 +185,8 @@ class Snapshot(Sensing):
         return readings.axes.joined(layers.reshape(-1, *self.axes.plane))
 
     def part(self, frames: slice, bands: Array | int | None) -> Self:
-        part = copy.copy(self)
-        part.axes = self.axes if bands is None else replace(self.axes, bands=None)
-        return part
+        """Every exposure has the same masks."""
+        return super().part(slice(None), bands)
 
     def pictures(self, readings: Readings) -> dict[str, Array]:
         exposure = readings.rows(readings.values)[0].reshape(self.axes.plane)
@@ -202,7 +200,7 @@ class Snapshot(Sensing):
     def _middle(self, readings: Readings) -> Readings:
         """A square in the middle of the first exposure."""
         square = tuple(slice(max(side - EXCERPT, 0) // 2, (side + EXCERPT) // 2) for side in self.axes.plane)
-        weights = readings.counted if readings.weights is None else readings.weights
+        weights = readings.all_weights
         values, weights = (part.reshape(-1, *readings.shape[1:])[0][square] for part in (readings.values, weights))
         if not weights.any():
             return readings

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from ..._kernels.threads import Workers
+from ..._kernels.threads import Workers, slices
 from ..._types import Array
-from ..axes import Axes
+from ..axes import Axes, as_channels, as_complex
 from .gradients import Linear
 
 PIXELS_PER_TASK = 2**16  # of all its coils together
@@ -18,12 +18,12 @@ def coil_normal(maps: Array, kernels: Array, axes: Axes, workers: Workers) -> Li
     padded. An axis of length 1 is not transformed.
     """
     maps, per_task = maps.astype(np.complex64), max(1, PIXELS_PER_TASK // max(kernels[0].size, axes.area))
-    conjugates, tasks = maps.conj(), [slice(first, first + per_task) for first in range(0, maps.shape[1], per_task)]
+    conjugates, tasks = maps.conj(), slices(maps.shape[1], per_task)
     transformed = [axis for axis in (-2, -1) if kernels.shape[axis] > 1]
     parts = np.empty((len(tasks), len(maps), *axes.plane), np.complex64)
 
     def normal(x: Array) -> Array:
-        layers = x[::2] + 1j * x[1::2]
+        layers = as_complex(x)
 
         def run(task: int) -> None:
             coils = tasks[task]
@@ -39,7 +39,6 @@ def coil_normal(maps: Array, kernels: Array, axes: Axes, workers: Workers) -> Li
             np.sum(conjugates[:, coils] * images[:, : axes.rows], axis=1, out=parts[task])
 
         workers.each(run, range(len(tasks)))
-        total = parts.sum(axis=0)
-        return np.stack([total.real, total.imag], 1).reshape(x.shape)
+        return as_channels(parts.sum(axis=0))
 
     return normal

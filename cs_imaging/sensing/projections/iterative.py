@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Array
-from ..axes import Axes
+from ..axes import Axes, as_channels, as_complex
 from ..maps.basic import LinearMap
 from ..maps.fft import Fft, HalfFft
 from ..readings import Readings
@@ -47,11 +47,11 @@ class IterativeProjection:
         return np.mean(each, axis=0)
 
     def _spectrum(self, channels: Array) -> Array:
-        return self._fft.forward(channels[::2] + 1j * channels[1::2] if self._complex else channels)
+        return self._fft.forward(as_complex(channels) if self._complex else channels)
 
     def _image(self, spectrum: Array) -> Array:
         layers = self._fft.adjoint(spectrum)
-        return np.stack([layers.real, layers.imag], 1).reshape(-1, *layers.shape[1:]) if self._complex else layers
+        return as_channels(layers) if self._complex else layers
 
 
 def iterative_projection(linear: LinearMap, readings: Readings, unit: float) -> IterativeProjection:
