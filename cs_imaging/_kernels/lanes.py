@@ -2,7 +2,8 @@
 
 Numba vectorises long loops by itself, but slowly, and unrolls short ones, such as a row of a patch, into scalar code.
 A value here is one or more registers of LANES float32 numbers. In arithmetic, a number stands for every lane and one
-register for every register. Arrays are C-ordered float32, indexed as if flat, and bounds are not checked.
+register for every register. Arrays are C-ordered, indexed as if flat, and bounds are not checked. Their bits are
+read as float32.
 """
 
 import functools
@@ -32,6 +33,8 @@ def _host_lanes() -> int:
 
 LANES = _host_lanes()
 GANG = 8  # registers that are summed side by side, enough to keep the multipliers busy
+TAGS = 2048  # see `tagged`
+FUSE = ["contract"]  # lets a product and a sum become one instruction
 _REGISTER = ir.VectorType(ir.FloatType(), LANES)
 
 
@@ -93,12 +96,19 @@ def _loaded(builder: IRBuilder, pointers: list[Value]) -> Value:
     return cgutils.pack_array(builder, [builder.load(pointer, align=4) for pointer in pointers])
 
 
+def emit_loads(
+    count: int, context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]
+) -> Value:
+    """For an intrinsic whose first arguments are (array, at) or (array, at, step)."""
+    return _loaded(builder, _spaced(count, context, builder, signature, values))
+
+
 def loader(count: int) -> Callable[..., Any]:
     """Makes `load(array, at)`, which reads `count` registers in a row."""
 
     @intrinsic
     def load(_: Context, array: Type, at: Type) -> Typed:
-        return Registers(count)(array, types.intp), lambda *call: _loaded(call[1], _spaced(count, *call))
+        return Registers(count)(array, types.intp), functools.partial(emit_loads, count)
 
     return load
 
@@ -118,13 +128,17 @@ def spreader(count: int) -> Callable[..., Any]:
     return spread
 
 
-load, spread = loader(1), spreader(1)
+def spaced_loader(count: int) -> Callable[..., Any]:
+    """Makes `load_apart(array, at, step)`, which reads `count` registers from places `step` apart."""
+
+    @intrinsic
+    def load_apart(_: Context, array: Type, at: Type, step: Type) -> Typed:
+        return Registers(count)(array, types.intp, types.intp), functools.partial(emit_loads, count)
+
+    return load_apart
 
 
-@intrinsic
-def load_apart(_: Context, array: Type, at: Type, step: Type) -> Typed:
-    """GANG registers, from places `step` apart."""
-    return Registers(GANG)(array, types.intp, types.intp), lambda *call: _loaded(call[1], _spaced(GANG, *call))
+load, spread, load_apart, spread_gang = loader(1), spreader(1), spaced_loader(GANG), spreader(GANG)
 
 
 def _store(context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]) -> None:
@@ -157,7 +171,7 @@ def add_listed(_: Context, array: Type, offset: Type, places: Type, first: Type,
 
     def generate(context: BaseContext, builder: IRBuilder, signature: Signature, values: Sequence[Value]) -> None:
         for k, pointer in enumerate(_listed(context, builder, signature, values)):
-            total = builder.fadd(builder.load(pointer, align=4), builder.extract_value(values[4], k), flags=_FUSE)
+            total = builder.fadd(builder.load(pointer, align=4), builder.extract_value(values[4], k), flags=FUSE)
             builder.store(total, pointer, align=4)
 
     return types.void(array, types.intp, places, types.intp, Registers(LANES)), generate
@@ -177,9 +191,6 @@ def transpose(_: Context, value: Type) -> Typed:
         return cgutils.pack_array(builder, rows)
 
     return Registers(LANES)(Registers(LANES)), generate
-
-
-_FUSE = ["contract"]
 
 
 def _define(function: Callable[..., Any], emit: Callable[..., Any]) -> None:
@@ -209,6 +220,22 @@ def larger(left: Registers, right: Registers | float) -> Registers:
     raise NotImplementedError
 
 
+def smaller(left: Registers, right: Registers | float) -> Registers:
+    """In jitted code, the smaller of each pair of lanes."""
+    raise NotImplementedError
+
+
+def tagged(value: Registers, tags: Registers) -> Registers:
+    """In jitted code, the size of each lane, with its last bits replaced by a tag: an int32 under TAGS."""
+    raise NotImplementedError
+
+
+def _tagged(builder: IRBuilder, value: Value, tags: Value) -> Value:
+    bits = ir.VectorType(ir.IntType(32), LANES)
+    kept = builder.and_(builder.bitcast(value, bits), ir.Constant(bits, [2**31 - TAGS] * LANES))
+    return builder.bitcast(builder.or_(kept, builder.bitcast(tags, bits)), _REGISTER)
+
+
 @intrinsic
 def largest(_: Context, value: Registers) -> Typed:
     """The largest of all its lanes."""
@@ -228,21 +255,28 @@ def _larger(builder: IRBuilder, left: Value, right: Value) -> Value:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
+def _llvm(builder: IRBuilder, name: str, *registers: Value) -> Value:
+    """Emits a call of one of LLVM's own functions."""
+    kind = ir.FunctionType(_REGISTER, [_REGISTER] * len(registers))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
+    return builder.call(function, registers, fastmath=["nnan"])
+
+
 @intrinsic
 def root(_: Context, value: Registers) -> Typed:
     """The square root of each lane."""
 
     def generate(_context: BaseContext, builder: IRBuilder, _signature: Signature, values: Sequence[Value]) -> Value:
-        kind = ir.FunctionType(_REGISTER, [_REGISTER])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
         registers = cgutils.unpack_tuple(builder, values[0], value.count)
-        return cgutils.pack_array(builder, [builder.call(function, [register]) for register in registers])
+        return cgutils.pack_array(builder, [_llvm(builder, "sqrt", register) for register in registers])
 
     return value(value), generate
 
 
-_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
-_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
-_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
-_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=FUSE))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=FUSE))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=FUSE))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b, flags=FUSE))  # with no flag, Numba estimates it
 _define(larger, _larger)
+_define(smaller, lambda builder, a, b: _llvm(builder, "minnum", a, b))
+_define(tagged, _tagged)

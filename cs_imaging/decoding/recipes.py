@@ -95,7 +95,7 @@ RECIPES = {
         Schedule(
             steps=60, momentum=0.91, feedback=0.42, start=0.62, final=0.044, bend=1.35, noise_floor=0.2, trust=2.0
         ),
-        _SMALL_GROUPS,
+        (Grouping(7, 32, 7), Grouping(4, 16, 4)),
         uses=2,
         lead_in=0.5,
         wide_every=6,

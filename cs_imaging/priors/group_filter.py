@@ -17,9 +17,10 @@ from .._kernels.lanes import (
     load,
     load_apart,
     load_listed,
-    loader,
     root,
+    spaced_loader,
     spread,
+    spread_gang,
     spreader,
     store,
     store_apart,
@@ -34,7 +35,7 @@ TAPER_PITCH = 16
 ROW = (LARGEST_PATCH**2 + LANES + 1) * LANES
 RIDGE = 4e-5  # of the diagonal. It keeps float32 from losing positive definiteness.
 
-spread_gang, load_square, spread_square = spreader(GANG), loader(LANES), spreader(LANES)
+load_square, spread_square = spaced_loader(LANES), spreader(LANES)
 
 
 class Scratch(NamedTuple):
@@ -85,6 +86,9 @@ def filter_groups(
     size, area, count = len(taper), len(taper) ** 2, members.shape[1]
     pitch, plane, one = image.shape[2], image.shape[1] * image.shape[2], np.int64(LANES)
     row = np.int64(ROW)
+    # With the patches as the rows of X, X·(I + XᵀX)⁻¹ = (I + XXᵀ)⁻¹·X. So the system can have the smaller of two sizes.
+    by_members = count < area and (len(image) == 1 or not coupling)
+    order, sides, member, pixel = (count, area, one, row) if by_members else (area, count, row, one)
     for batch in range(len(members)):
         first = batch * count * LANES
         for channel in range(len(image)):
@@ -92,19 +96,20 @@ def filter_groups(
                 for r in range(size):
                     for c in range(0, size, LANES):  # each store spills past its row, and the next covers the spill
                         rows = load_listed(image, channel * plane + r * pitch + c, members, first + k * LANES)
-                        store(patches, k * ROW + (r * size + c) * LANES, transpose(rows))
-            for i in range(0, area * LANES, GANG * LANES):
+                        store_apart(patches, k * member + (r * size + c) * pixel, pixel, transpose(rows))
+            for i in range(0, area, GANG):
                 average = spread_gang(0)
                 for k in range(count):
-                    average = average + load_apart(patches, k * ROW + i, LANES) * (1 / count)
-                store(mean, i, average)
+                    average = average + load_apart(patches, k * member + i * pixel, pixel) * (1 / count)
+                store(mean, i * LANES, average)
                 for k in range(count):
-                    store(patches, k * ROW + i, load_apart(patches, k * ROW + i, LANES) - average)
+                    at = k * member + i * pixel
+                    store_apart(patches, at, pixel, load_apart(patches, at, pixel) - average)
 
-            for end in range((area - 1) % GANG + 1, area + 1, GANG):  # strips of columns, of which the first is short
+            for end in range((order - 1) % GANG + 1, order + 1, GANG):  # strips of columns, of which the first is short
                 j = (end - GANG) * LANES if end > GANG else 0
                 for i in range(end):
-                    entries = _dots(spread_gang(0), count, patches, i * LANES, row, patches, j, row, one) * (-1 / count)
+                    entries = _dots(spread_gang(0), sides, patches, i * LANES, row, patches, j, row, one) * (-1 / count)
                     if channel:
                         entries = entries + coupling * load_apart(guide, i * ROW + j, LANES)
                     elif len(image) > 1:
@@ -112,9 +117,7 @@ def filter_groups(
                     store(factor, i * ROW + j, entries * (1 / (tau * tau)))
                     least = RIDGE * load(factor, i * ROW + i * LANES) + 1
                     if i >= end - GANG and not channel:
-                        gap = load(mean, i * LANES) - load(mean, 0)
                         store(energies, 0, load(energies, 0) + load(factor, i * ROW + i * LANES) * (tau * tau))
-                        store(energies, LANES, load(energies, LANES) + gap * gap)
                     entries = load_apart(factor, i * ROW + j, LANES)
                     entries = _dots(entries, i, factor, i * LANES, row, factor, j, row, one)
                     if i >= end - GANG:
@@ -122,27 +125,28 @@ def filter_groups(
                         store(pivots, i * LANES, 1 / root(larger(load(factor, i * ROW + i * LANES), 0) + least))
                     store(factor, i * ROW + j, entries * load(pivots, i * LANES))
             if not channel:
-                total = spread(0)
+                total, squares = spread(0), load(energies, LANES)
                 for i in range(area):
-                    total = total + (load(mean, i * LANES) - load(mean, 0))
-                store(energies, LANES, load(energies, LANES) - total * total * (1 / area))
+                    gap = load(mean, i * LANES) - load(mean, 0)
+                    total, squares = total + gap, squares + gap * gap
+                store(energies, LANES, squares - total * total * (1 / area))
 
-            for k in range(0, count * ROW, GANG * ROW):
-                for i in range(area):
+            for k in range(0, sides * ROW, GANG * ROW):
+                for i in range(order):
                     at = k + i * LANES
                     rest = _dots(load_apart(patches, at, ROW), i, factor, i * LANES, row, patches, k, one, row)
                     store_apart(patches, at, ROW, rest * load(pivots, i * LANES))
-                for i in range(area - 1, -1, -1):
-                    at, last = k + i * LANES, (area - 1) * LANES
+                for i in range(order - 1, -1, -1):
+                    at, last = k + i * LANES, (order - 1) * LANES
                     rest = load_apart(patches, at, ROW)
-                    rest = _dots(rest, area - 1 - i, factor, i * ROW + last, -one, patches, k + last, -one, row)
+                    rest = _dots(rest, order - 1 - i, factor, i * ROW + last, -one, patches, k + last, -one, row)
                     store_apart(patches, at, ROW, rest * load(pivots, i * LANES))
 
             for k in range(count):
                 for r in range(size):
                     for c in range(0, size, LANES):
                         at, weight = r * pitch + c, load(taper, r * TAPER_PITCH + c)
-                        rows = transpose(load_square(patches, k * ROW + (r * size + c) * LANES))
+                        rows = transpose(load_square(patches, k * member + (r * size + c) * pixel, pixel))
                         add_listed(sums, channel * plane + at, members, first + k * LANES, rows * weight)
                         if counting and not channel:
                             add_listed(counts, at, members, first + k * LANES, spread_square(0) + weight)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.lanes import LANES, whole
-from .._kernels.products import aligned_zeros
+from .._kernels.lanes import LANES
 from .._kernels.threads import Workers, per_thread
 from .._types import Array
-from .group_filter import LARGEST_PATCH, TAPER_PITCH, filter_groups, new_scratch
-from .matching import MOST_CANDIDATES, STRIP, Search, match
+from . import group_filter, matching
+from .group_filter import LARGEST_PATCH, TAPER_PITCH, filter_groups
+from .matching import STRIP, Search, lattice, match
 
 REGION = 60  # regions that run together are at least this far apart, so their groups share no pixel
 STILL = Search(2 * STRIP)
@@ -51,6 +51,7 @@ class Groups:
         profile = 1 - grouping.taper * np.linspace(-1, 1, grouping.size) ** 2
         self.taper = np.zeros((grouping.size, TAPER_PITCH), np.float32)
         self.taper[:, : grouping.size] = np.outer(profile, profile)
+        self.taps = np.argwhere(lattice(grouping.size)) @ (sizes[1] + LANES, 1)
         self.waves: list[list[Region]] = []
 
     def move(self) -> None:
@@ -80,9 +81,8 @@ class Groups:
         each = [np.empty((len(tops), len(lefts), 3), np.int32) for tops, lefts in grids]
         for frame, (grid, (tops, lefts)) in enumerate(zip(each, grids, strict=True)):
             grid[..., 0], grid[..., 1], grid[..., 2] = frame, tops[:, None], lefts
-        listed = np.concatenate([grid.reshape(-1, 3) for grid in each])
-        references = listed[np.arange(whole(len(listed))) % len(listed)]  # spare lanes repeat the first groups
-        members = np.empty((len(references) // LANES, self.grouping.members, LANES), np.int32)
+        references = np.concatenate([grid.reshape(-1, 3) for grid in each])
+        members = np.empty((-(-len(references) // LANES), self.grouping.members, LANES), np.int32)
         return Region(references, members, np.zeros((2, LANES), np.float32))
 
 
@@ -112,11 +112,9 @@ class GroupShrinkage:
         For `coupling`, see `filter_groups`.
         """
         self._uses, self._coupling, self._workers, self._frames = uses, float(coupling), workers, frames
-        self._search = STILL if frames == 1 else MOVING._replace(frames=min(frames, MOVING.frames))
+        self._search = search = STILL if frames == 1 else MOVING._replace(frames=min(frames, MOVING.frames))
         self._handicap = self._search.handicap()
-        self._scratch = per_thread(
-            lambda: (new_scratch(), aligned_zeros((MOST_CANDIDATES,), np.float32), np.zeros(frames, np.int64))
-        )
+        self._scratch = per_thread(lambda: (matching.new_scratch(search), group_filter.new_scratch()))
         sizes = [max(size, self._search.side + LARGEST_PATCH - 1) for size in shape[1:]]  # smaller ones are mirrored
         self._padding = [(0, 0), (0, 0), *((0, padded - size) for padded, size in zip(sizes, shape[1:], strict=True))]
         self._image, self._sums = np.zeros((2, shape[0], frames * sizes[0], sizes[1] + LANES), np.float32)
@@ -135,10 +133,10 @@ class GroupShrinkage:
             groups.shares.fill(0)
 
         def shrink_region(region: Region) -> None:
-            scratch, distances, corners = self._scratch()
+            piles, scratch = self._scratch()
             if rematch:
-                where = self._image[0], padded.shape[2], groups.grouping.size, self._search, region.references
-                match(*where, self._handicap, distances, distances.view(np.int32), corners, region.members)
+                where = self._image[0].ravel(), self._image.shape[2], padded.shape[2], groups.grouping.size, groups.taps
+                match(*where, self._search, self._handicap, region.references, piles, region.members)
             settings = groups.taper, tau * groups.grouping.gain, self._coupling, rematch, scratch
             filter_groups(self._image[:channels], region.members, *settings, self._sums, groups.shares, region.energies)
 

@@ -33,31 +33,45 @@ def test_window_shrinkage_follows_its_formula(size):
 
 def matched(image, size, count):
     references = np.array([(9 + k % 3, 20 - k) for k in range(LANES)], np.int32)
-    members, distances = np.zeros((1, count, LANES), np.int32), np.zeros(matching.MOST_CANDIDATES, "f")
-    where = len(image), size, groups.STILL, np.pad(references, ((0, 0), (1, 0))), groups.STILL.handicap()
-    matching.match(image, *where, distances, distances.view(np.int32), np.zeros(1, np.int64), members)
+    members, search, pitch = np.zeros((1, count, LANES), np.int32), groups.STILL, image.shape[1]
+    where = image.ravel(), pitch, len(image), size, np.argwhere(matching.lattice(size)) @ (pitch, 1), search
+    matching.match(
+        *where, search.handicap(), np.pad(references, ((0, 0), (1, 0))), matching.new_scratch(search), members
+    )
     return references, members
 
 
 @pytest.mark.parametrize("size", [4, 5, 8])
-def test_matching_agrees_with_a_sort(size):
+def test_matching_agrees_with_a_sort_of_the_piles(size):
     image = np.random.default_rng(0).standard_normal((31 + size, 31 + size + LANES)).astype("f")
     references, members = matched(image, size, 24)
     patches, (y, x) = sliding_window_view(image[:, :-LANES], (size, size)), np.indices((32, 32))
     for (row, column), group in zip(references, members[0].T, strict=True):
         handicap = 1 + matching.FAR_HANDICAP * np.hypot(y - row, x - column) / 16
-        nearest = np.argsort(np.sum((patches - patches[row, column]) ** 2, axis=(2, 3)) * handicap, axis=None)[:24]
+        gaps = (patches - patches[row, column])[..., matching.lattice(size)]
+        order = np.argsort(np.sum(gaps**2, axis=2) * handicap, axis=None)
+        piles = matching.SKEW * (y // 8 * 2 + x // 16) + y % 8 * 16 + x % 16
+        nearest = order[np.sort(np.unique(piles.ravel()[order], return_index=True)[1])[:24]]
         assert sorted(group) == sorted(nearest // 32 * image.shape[1] + nearest % 32)
+        assert set(nearest) <= set(order[:36])
 
 
-@pytest.mark.parametrize("size", [4, 5, 8])
-def test_group_filter_is_the_wiener_filter(size):
+def test_a_reference_is_in_its_own_group_where_all_patches_are_equal():
+    references, members = matched(image := np.ones((35, 35 + LANES), "f"), 4, 16)
+    for place, group in zip(references @ (image.shape[1], 1), members[0].T, strict=True):
+        assert place in group
+        assert len(set(group)) == 16
+
+
+@pytest.mark.parametrize("coupling", [0.0, 0.3])
+@pytest.mark.parametrize("size", [4, 5, 7, 8])
+def test_group_filter_is_the_wiener_filter(size, coupling):
     image = np.random.default_rng(0).standard_normal((2, 31 + size, 31 + size + LANES)).astype("f")
     members = matched(image[0], size, 24)[1]
     taper = groups.Groups(groups.Grouping(size, 24, size), 1, [40, 40]).taper
     sums, counts, energies = np.zeros_like(image), np.zeros_like(image[0]), np.zeros((2, LANES), "f")
     group_filter.filter_groups(
-        image, members, taper, 0.8, 0.3, True, group_filter.new_scratch(), sums, counts, energies
+        image, members, taper, 0.8, coupling, True, group_filter.new_scratch(), sums, counts, energies
     )
 
     expected, cover = np.zeros(image.shape), np.zeros(counts.shape)
@@ -68,7 +82,7 @@ def test_group_filter_is_the_wiener_filter(size):
         np.testing.assert_allclose(
             energies[:, lane], [first.trace(), patches[0].mean(axis=0).var() * size**2], rtol=1e-3
         )
-        for channel, covariance in enumerate((first, second + 0.3 * first)):
+        for channel, covariance in enumerate((first, second + coupling * first)):
             centred = patches[channel] - patches[channel].mean(axis=0)
             removed = centred @ np.linalg.inv(np.eye(size**2) + covariance / 0.8**2)
             for place, patch in zip(places, removed, strict=True):

@@ -10,10 +10,15 @@ import itertools
 import numpy as np
 import scipy
 
+from ..._kernels.jit import jit
+from ..._kernels.lanes import LANES, load, loader, store, store_apart, transpose
+from ..._kernels.products import aligned_zeros
 from ..._types import Array
 from .basic import LinearMap
 
-RADIX = 16  # a Hadamard matrix is a Kronecker product of small ones, and BLAS applies those faster than butterflies
+RADIX = 16  # a Hadamard matrix is a Kronecker product of small ones, and BLAS applies those faster than NumPy can
+
+load_square = loader(LANES)
 
 
 def pieces(side: int) -> list[slice]:
@@ -26,10 +31,35 @@ class Walsh(LinearMap):
     """The 2-D transform of one plane."""
 
     def forward(self, x: Array) -> Array:
+        if x.dtype == np.float32 and min(x.shape) >= LANES:  # as in each step of a method
+            strip, turned = aligned_zeros((max(x.shape), LANES), np.float32), np.empty(x.shape[::-1], np.float32)
+            _down_and_transpose(np.ascontiguousarray(x), strip, turned)
+            _down_and_transpose(turned, strip, out := np.empty(x.shape, np.float32))
+            return out
         return _along_rows(_down_columns(x))
 
     def adjoint(self, y: Array) -> Array:
         return self.forward(y)
+
+
+@jit
+def _down_and_transpose(plane: Array, strip: Array, out: Array) -> None:
+    """Butterflies down LANES columns at a time, in a strip that stays in the cache. The last may overlap the others."""
+    height, width = plane.shape
+    for first in range(0, width, LANES):
+        x, half = min(first, width - LANES), 1
+        for y in range(height):
+            store(strip, y * LANES, load(plane, y * width + x))
+        while 2 * half <= height:
+            for pair in range(0, (height & -2 * half) * LANES // 2, LANES):  # of all pieces that are long enough
+                at = pair + (pair & -half * LANES)
+                upper, lower = load(strip, at) * 0.5**0.5, load(strip, at + half * LANES) * 0.5**0.5
+                store(strip, at, upper + lower)
+                store(strip, at + half * LANES, upper - lower)
+            half *= 2
+        for top in range(0, height, LANES):
+            y = min(top, height - LANES)
+            store_apart(out, x * height + y, height, transpose(load_square(strip, y * LANES)))
 
 
 def _down_columns(plane: Array) -> Array:
