@@ -67,21 +67,22 @@ class Recipe:
 
     joint: Schedule
     nonlocal_: Schedule
-    groupings: tuple[Grouping, ...] = (Grouping(8, 56, 9, 0.9), Grouping(5, 40, 6, 0.9))
+    groupings: tuple[Grouping, ...] = (Grouping(8, 56, 9, 0.9, every=2), Grouping(5, 40, 6, 0.9))
     start: str = "smooth"  # its row of `STARTS`
     uses: int = 3  # of groups, before they are matched again
     lead_in: float = 0.8  # the share of its steps that `joint` takes where `nonlocal` follows
     wide_every: int = 3  # one step of `joint` in this many takes wide windows,
     wide_until: float = 0.75  # for this share of the steps,
     wide_gain: float = 1.4  # at this multiple of the threshold
-    nonlocal_blend: Blend = Blend(0.348, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
+    nonlocal_blend: Blend = Blend(0.36, 2.5, 0.6)  # by `GroupShrinkage.unlikeness`
     phase_blur: float = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
     blends: bool = True  # whether a result on texture moves back toward the method before
     groups_in_joint: float = 0.0  # the share of the steps of `nonlocal` with which `joint` ends
     linear_share: float = 0.0  # of `linear` in `nonlocal`. If above 0, cross-validation may choose another.
 
 
-_SMALL_GROUPS = (Grouping(7, 32, 7), Grouping(4, 24, 4))  # where the low frequencies are measured, and detail is not
+# Where the low frequencies are measured, and detail is not.
+_SMALL_GROUPS = (Grouping(7, 32, 7, every=2), Grouping(4, 24, 4))
 
 RECIPES = {
     "general": Recipe(
@@ -93,9 +94,9 @@ RECIPES = {
     "hadamard": Recipe(
         Schedule(steps=40, momentum=0.9, feedback=0.45, start=6.0, final=0.2, noise_floor=0.5, trust=0.7),
         Schedule(
-            steps=60, momentum=0.91, feedback=0.42, start=0.62, final=0.044, bend=1.35, noise_floor=0.2, trust=2.0
+            steps=60, momentum=0.885, feedback=0.42, start=0.62, final=0.042, bend=1.25, noise_floor=0.2, trust=2.0
         ),
-        (Grouping(7, 32, 7), Grouping(4, 16, 4)),
+        (Grouping(7, 32, 7, every=3), Grouping(4, 16, 4, every=2)),
         uses=2,
         lead_in=0.5,
         wide_every=6,
@@ -122,9 +123,9 @@ RECIPES = {
     "pixels": Recipe(
         Schedule(steps=60, momentum=0.7, feedback=0.2, start=1.0, final=0.18, noise_floor=0.5, trust=1.0),
         Schedule(steps=64, momentum=0.88, feedback=0.3, start=0.45, final=0.07, noise_floor=0.2, trust=2.0),
-        (Grouping(8, 56, 8, 0.9, 0.6), Grouping(6, 32, 5, 1.0, 0.6)),
+        (Grouping(8, 56, 8, 0.9, 0.6, every=2), Grouping(6, 32, 5, 1.0, 0.6)),
         lead_in=0.6,
-        nonlocal_blend=Blend(0.38, 3.3, 0.6),
+        nonlocal_blend=Blend(0.39, 3.3, 0.6),
         linear_share=0.08,
     ),
 }
@@ -146,7 +147,7 @@ RECIPES["coils"] = Recipe(
 RECIPES["frames"] = Recipe(
     Schedule(steps=16, momentum=0.8, feedback=0.4, start=4.0, final=0.4, noise_floor=0.5, trust=0.7),
     Schedule(steps=44, momentum=0.89, feedback=0.4, start=0.7, final=0.03, bend=0.75, noise_floor=0.2, trust=2.0),
-    (Grouping(8, 48, 11), Grouping(5, 32, 8)),
+    (Grouping(8, 48, 11, every=2), Grouping(5, 32, 8)),
     uses=2,
     lead_in=1.0,
     wide_every=6,
@@ -155,7 +156,7 @@ RECIPES["frames"] = Recipe(
 )
 RECIPES["snapshot"] = replace(
     RECIPES["frames"],
-    groupings=(Grouping(8, 64, 12), Grouping(6, 48, 9)),
+    groupings=(Grouping(8, 64, 12, every=2), Grouping(6, 48, 9)),
     joint=Schedule(steps=16, momentum=0.8, feedback=0.4, start=5.0, final=1.0, noise_floor=0.5, trust=0.7),
     nonlocal_=Schedule(
         steps=64, momentum=0.9, feedback=0.45, start=1.5, final=0.03, bend=0.65, noise_floor=0.2, trust=2.0

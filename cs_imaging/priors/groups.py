@@ -4,6 +4,7 @@ With μ and C a group's mean and covariance, each patch p becomes μ + C·(C + �
 value of the group smoothly, and takes one small factorisation in place of an eigendecomposition.
 """
 
+import bisect
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -32,6 +33,7 @@ class Grouping(NamedTuple):
     spacing: int  # between reference patches
     gain: float = 1.0  # on the threshold
     taper: float = 0.3  # how much less a patch's rim counts than its middle, where patches are averaged
+    every: int = 1  # see `lattice`
 
 
 class Region(NamedTuple):
@@ -51,45 +53,34 @@ class Groups:
         profile = 1 - grouping.taper * np.linspace(-1, 1, grouping.size) ** 2
         self.taper = np.zeros((grouping.size, TAPER_PITCH), np.float32)
         self.taper[:, : grouping.size] = np.outer(profile, profile)
-        self.taps = np.argwhere(lattice(grouping.size)) @ (sizes[1] + LANES, 1)
+        self.taps = np.argwhere(lattice(grouping.size, grouping.every)) @ (sizes[1] + LANES, 1)
         self.waves: list[list[Region]] = []
 
     def move(self) -> None:
         """Lay the references out in four waves of regions, like a 2×2 chequerboard."""
-        size, spacing, each = self.grouping.size, self.grouping.spacing, []
+        size, spacing, by_frame = self.grouping.size, self.grouping.spacing, []
         for frame in range(self._frames):  # each has its own grid, since groups reach into the frames around it
             turn = self._turn * self._frames + frame
-            shifts = (int(turn * move % 1 * spacing) - size + 1 for move in GOLDEN)
-            each.append(
-                [
-                    _runs(np.unique(np.clip(np.arange(shift, side, spacing), 0, side - size)), side)
-                    for shift, side in zip(shifts, self._sizes, strict=True)
-                ]
+            (tops, down), (lefts, across) = (
+                _starts(int(turn * move % 1 * spacing) - size + 1, spacing, side, size)
+                for move, side in zip(GOLDEN, self._sizes, strict=True)
             )
-        down, across = (range(len(runs)) for runs in each[0])
-        self.waves = [
-            [
-                self._region([(tops[row], lefts[column]) for tops, lefts in each])
-                for row in down[i::2]
-                for column in across[j::2]
-            ]
-            for i, j in itertools.product((0, 1), repeat=2)
-        ]
-        self._turn += 1
-
-    def _region(self, grids: list[tuple[Array, Array]]) -> Region:
-        each = [np.empty((len(tops), len(lefts), 3), np.int32) for tops, lefts in grids]
-        for frame, (grid, (tops, lefts)) in enumerate(zip(each, grids, strict=True)):
-            grid[..., 0], grid[..., 1], grid[..., 2] = frame, tops[:, None], lefts
-        references = np.concatenate([grid.reshape(-1, 3) for grid in each])
-        members = np.empty((-(-len(references) // LANES), self.grouping.members, LANES), np.int32)
-        return Region(references, members, np.zeros((2, LANES), np.float32))
+            grid = np.empty((len(tops), len(lefts), 3), np.int32)
+            grid[..., 0], grid[..., 1], grid[..., 2] = frame, np.array(tops)[:, None], lefts
+            by_frame.append([grid[rows, columns].reshape(-1, 3) for rows in down for columns in across])
+        self.waves, self._turn = [[], [], [], []], self._turn + 1
+        for k, parts in enumerate(zip(*by_frame, strict=True)):
+            references, (row, column) = np.concatenate(parts), divmod(k, len(across))
+            members = np.empty((-(-len(references) // LANES), self.grouping.members, LANES), np.int32)
+            self.waves[row % 2 * 2 + column % 2].append(Region(references, members, np.zeros((2, LANES), np.float32)))
 
 
-def _runs(starts: Array, length: int) -> list[Array]:
-    """The starts along a side, by region."""
-    count = max(1, length // REGION)
-    return np.split(starts, np.searchsorted(starts, np.arange(1, count) * length // count))
+def _starts(first: int, spacing: int, side: int, size: int) -> tuple[list[int], list[slice]]:
+    """Where patches start along a side, and those of each region."""
+    starts = sorted({min(max(start, 0), side - size) for start in range(first, side, spacing)})
+    count = max(1, side // REGION)
+    ends = (bisect.bisect_left(starts, k * side // count) for k in range(count + 1))
+    return starts, list(itertools.starmap(slice, itertools.pairwise(ends)))
 
 
 class GroupShrinkage:

@@ -1,7 +1,7 @@
 """Finding, for a patch, the patches near it that are most like it: in its own frame, and along its motion in others.
 
-Two short cuts save two thirds of the time, and cost no accuracy. Patches are compared on a lattice of their pixels.
-And candidates are dealt into piles, of which only the best of each can join the group.
+Two short cuts save most of the time, for 0.01 dB. Patches are compared on a lattice of their pixels. And
+candidates are dealt into piles, of which only the best of each can join the group.
 """
 
 from typing import NamedTuple
@@ -27,8 +27,7 @@ from .._types import Array
 
 STRIP = 16  # candidates side by side. GANG such rows are a hand, which is dealt onto as many piles.
 HAND = GANG * STRIP
-SKEW = 9  # each hand starts this many piles on, so that a repeating pattern does not fall on a few of them
-FAR_HANDICAP = 0.3  # nearby patches are a safer bet, so a distance is raised by this share at the edge of the search
+FAR_HANDICAP = 0.15  # nearby patches are a safer bet, so a distance is raised by this share at the edge of the search
 LEAST_DISTANCE = 1e-30  # so that, among equal patches, the handicap puts the reference first
 EMPTY = 2.0**127  # a pile's first key
 
@@ -46,10 +45,10 @@ class Search(NamedTuple):
         return (1 + FAR_HANDICAP * distance / (self.side / 2)).astype(np.float32)
 
 
-def lattice(size: int) -> Array:
-    """The pixels of a patch that are compared: those on every second diagonal, or in a large patch on every third."""
+def lattice(size: int, every: int) -> Array:
+    """The pixels of a patch that are compared: those on one diagonal in `every`."""
     rows, columns = np.indices((size, size))
-    return (rows - columns) % (2 if size < 7 else 3) == 0
+    return (rows - columns) % every == 0
 
 
 class Scratch(NamedTuple):
@@ -82,7 +81,9 @@ def match(
     """
     (tags, keys, corners), (side, frames, wander), (batches, wanted, _) = scratch, search, members.shape
     last_top, last_left, square = height - size + 1 - side, pitch - LANES - size + 1 - side, side * side
-    piles, shift = (HAND + SKEW * (frames * square // HAND - 1) + 31) & -32, 4 if side == STRIP else 5
+    # Each hand starts some piles on: an odd number, so that a pattern spreads over them, and more for a larger group.
+    skew = wanted // 2 | 1
+    piles, shift = (HAND + skew * (frames * square // HAND - 1) + 31) & -32, 4 if side == STRIP else 5
     for g in range(batches * LANES):
         listed = np.uint64(g if g < len(references) else g % len(references))  # spare lanes repeat the first groups
         frame, y, x = references[listed, 0], references[listed, 1], references[listed, 2]
@@ -106,7 +107,7 @@ def match(
                     distance = distance * load_apart(handicap, offset + dy * 2 * side + dx, 2 * side)
                     number = k * square + dy * side
                     key = tagged(distance, load_apart(tags, number + dx, side))
-                    pile = SKEW * (number // HAND + dx // STRIP) + dx % STRIP
+                    pile = skew * (number // HAND + dx // STRIP) + dx % STRIP
                     store_apart(keys, pile, STRIP, smaller(load_apart(keys, pile, STRIP), key))
                     if frames > 1:
                         best = smaller(best, key)

@@ -34,7 +34,7 @@ def test_window_shrinkage_follows_its_formula(size):
 def matched(image, size, count):
     references = np.array([(9 + k % 3, 20 - k) for k in range(LANES)], np.int32)
     members, search, pitch = np.zeros((1, count, LANES), np.int32), groups.STILL, image.shape[1]
-    where = image.ravel(), pitch, len(image), size, np.argwhere(matching.lattice(size)) @ (pitch, 1), search
+    where = image.ravel(), pitch, len(image), size, np.argwhere(matching.lattice(size, 2)) @ (pitch, 1), search
     matching.match(
         *where, search.handicap(), np.pad(references, ((0, 0), (1, 0))), matching.new_scratch(search), members
     )
@@ -48,9 +48,9 @@ def test_matching_agrees_with_a_sort_of_the_piles(size):
     patches, (y, x) = sliding_window_view(image[:, :-LANES], (size, size)), np.indices((32, 32))
     for (row, column), group in zip(references, members[0].T, strict=True):
         handicap = 1 + matching.FAR_HANDICAP * np.hypot(y - row, x - column) / 16
-        gaps = (patches - patches[row, column])[..., matching.lattice(size)]
+        gaps = (patches - patches[row, column])[..., matching.lattice(size, 2)]
         order = np.argsort(np.sum(gaps**2, axis=2) * handicap, axis=None)
-        piles = matching.SKEW * (y // 8 * 2 + x // 16) + y % 8 * 16 + x % 16
+        piles = 13 * (y // 8 * 2 + x // 16) + y % 8 * 16 + x % 16
         nearest = order[np.sort(np.unique(piles.ravel()[order], return_index=True)[1])[:24]]
         assert sorted(group) == sorted(nearest // 32 * image.shape[1] + nearest % 32)
         assert set(nearest) <= set(order[:36])
