@@ -17,6 +17,7 @@ from ..sparse.greedy import Atoms, Fit, gram_row, true_error
 
 INDEPENDENT = 1e-5  # stricter than in forward selection, since errors in the tableau are never cleared
 BAN_OUT, BAN_IN = 6, 1  # swaps for which an atom that has just left, or come in, may not move again
+DEAREST = 12  # times the error: an atom that costs more to drop stays. Fitted on the patches that `kernel.py` names.
 CHUNK = 4 * LANES  # atoms that are worked on at once
 
 load, spread = loader(CHUNK // LANES), spreader(CHUNK // LANES)
@@ -85,7 +86,7 @@ def sparsify(
                 if cost < least:
                     leaving, least = k, cost
         else:
-            leaving, entering = _best_swap(fit, table, count, swapped) if swapped < swaps else (-1, -1)
+            leaving, entering = _best_swap(fit, table, count, swapped, error) if swapped < swaps else (-1, -1)
         if leaving < 0:
             return kept
         if entering >= 0:  # it may raise the error. The ban stops the next from undoing it, so the search goes on.
@@ -197,8 +198,8 @@ def _enter(fit: Fit, table: Tableau, count: int, atom: int, gram: Array, correla
 
 
 @inner
-def _best_swap(fit: Fit, table: Tableau, count: int, swapped: int) -> tuple[int, int]:
-    """The place to empty and the atom to bring in that leave the least error, or (-1, -1) if all are banned."""
+def _best_swap(fit: Fit, table: Tableau, count: int, swapped: int, error: float) -> tuple[int, int]:
+    """The place to empty and the atom to bring in that leave the least error, or (-1, -1) if there are none."""
     for j in range(len(table.banned_until)):
         table.allowed[j] = table.banned_until[j] <= swapped
     for k in range(count):
@@ -206,7 +207,7 @@ def _best_swap(fit: Fit, table: Tableau, count: int, swapped: int) -> tuple[int,
     leaving, entering, best = -1, 0, -1e300
     for k in range(count):
         cost = fit.weights[k] * fit.weights[k] / table.inverse[k, k]
-        if table.banned_until[fit.support[k]] <= swapped:
+        if cost < DEAREST * error and table.banned_until[fit.support[k]] <= swapped:
             gain = _gains(fit, table, k) - cost
             if gain > best:
                 leaving, best = k, gain

@@ -174,7 +174,9 @@ def _pick(atoms: Atoms, fit: Fit, pick: int, wanted: int, floor: float) -> int:
 def _add(atoms: Atoms, fit: Fit, count: int, atom: int) -> float:
     """Add an atom, and return the fall in the squared error."""
     rows, row, gram = fit.rows, fit.rows[count], gram_row(atoms, fit, atom)
-    correlations, outside = fit.correlations, fit.outside
+    correlations, outside, shares = fit.correlations, fit.outside, fit.weights  # the weights are found later
+    for k in range(count):  # in a pass of their own, since each would miss the cache and hold up the sums
+        shares[k] = rows[k, atom]
     # Several rows at a time, to load and store `row` less often. The first pass takes the odd ones out.
     odd = count % 4
     a, b, c = rows[0] if odd > 0 else gram, rows[1] if odd > 1 else gram, rows[2] if odd > 2 else gram
@@ -183,7 +185,7 @@ def _add(atoms: Atoms, fit: Fit, count: int, atom: int) -> float:
         row[j] = gram[j] - (wa * a[j] + wb * b[j] + wc * c[j])
     for k in range(odd, count, 4):
         a, b, c, d = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
-        wa, wb, wc, wd = a[atom], b[atom], c[atom], d[atom]
+        wa, wb, wc, wd = shares[k], shares[k + 1], shares[k + 2], shares[k + 3]
         for j in range(len(row)):
             row[j] -= wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
     inverse_length = 1 / math.sqrt(outside[atom])
