@@ -15,6 +15,7 @@ from numba.core.typing import Context, Signature
 
 from .._types import Options
 from .cache import SafeCache, source_digest
+from .compiler import LeanCompiler
 
 Kernel = Callable[..., Any]
 Typed = tuple[
@@ -76,7 +77,7 @@ def _cached(function: Callable[..., object], **options: Any) -> Kernel:
         return functools.wraps(function)(functools.partial(_refuse))
     digest = source_digest(Path(function.__code__.co_filename))
     function.__qualname__ = f"{function.__name__}_{digest[:10]}"  # so that old and new code never share a symbol
-    kernel = numba.njit(**_OPTIONS, **options)(function)
+    kernel = numba.njit(**_OPTIONS, **options, pipeline_class=LeanCompiler)(function)
     with suppress(RuntimeError, OSError):  # there is no writable folder for a cache
         kernel._cache = SafeCache(function, digest)
     return kernel

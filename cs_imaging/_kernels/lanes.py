@@ -68,7 +68,7 @@ def _shuffle(builder: IRBuilder, first: Value, second: Value, picks: list[int]) 
 
 
 def _data(context: BaseContext, builder: IRBuilder, kind: Type, array: Value) -> Value:
-    return context.make_array(kind)(context, builder, array).data
+    return context.data_model_manager[kind].get(builder, array, "data")
 
 
 def _registers_at(builder: IRBuilder, data: Value, places: list[Value]) -> list[Value]:
