@@ -1,6 +1,7 @@
 """The `cs-imaging` command: parse, run one command, and turn its end into an exit status."""
 
 import argparse
+import gc
 import io
 import itertools
 import os
@@ -20,6 +21,7 @@ from ..io.files import abandon_writes
 from . import approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
 from .report import BAD_INPUT
 
+OBJECTS_PER_COLLECTION = 50_000  # imports and the compiler make many that last, and Python's 700 slows them by a tenth
 COMMANDS = {
     "run": run,
     "measure": measure,
@@ -108,10 +110,12 @@ def console() -> NoReturn:
         sys.stdout.reconfigure(errors="replace")  # reports use × and ±, which not every terminal has
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, _stop)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     threading.stack_size(16 * 2**20)  # LLVM needs more than the default on macOS
     threading.Thread(target=work, daemon=True).start()
     while not outcome.done():
         wait([outcome], timeout=0.1)  # with no timeout, Windows would not deliver the signal
+    gc.freeze()  # or the exit would search every module for garbage, twice
     sys.exit(outcome.result())
 
 

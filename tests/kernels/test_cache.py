@@ -37,6 +37,16 @@ def test_an_edit_in_another_file_is_noticed(tmp_path, toy):
     assert toy() == ["8.0", "0"]
 
 
+def test_a_first_run_rounds_as_later_ones_do(tmp_path):
+    code = (
+        "import hashlib, numpy, cs_imaging as cs; patches = numpy.random.default_rng(0).random((64, 50));"
+        "codes = cs.sparse_code(cs.dct_dictionary(8, 256), patches, epsilon=0.05);"
+        "print(hashlib.sha256(codes.data).hexdigest())"
+    )
+    first, second = (python(code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}) for _ in range(2))
+    assert first == second
+
+
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize(
     "damage", [lambda data: b"", lambda data: data[:-90] + bytes(50) + data[-40:]], ids=["empty", "holed"]
