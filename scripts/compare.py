@@ -22,7 +22,7 @@ from comparisons import (
     whole,
 )
 
-from cs_imaging._kernels.threads import usable_cores
+from cs_imaging._kernels.cores import usable_cores
 from cs_imaging.studies.folder import processor
 
 SECTIONS = {

@@ -5,7 +5,6 @@ of `concurrent.futures` refuse work once the main thread has ended.
 """
 
 import functools
-import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,14 +14,11 @@ from typing import Any, Self, TypeVar
 
 from .._checks import integer
 from .blas import hold_worker_to_one_thread, serial_blas
+from .cores import send_away, usable_cores
 
 Item = TypeVar("Item")
 
 BAR_DELAY = 0.3  # seconds
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def slices(count: int, size: int) -> list[slice]:
@@ -113,11 +109,14 @@ class Workers:
         """How many of them there are. An interpreter that is shutting down may start none."""
         with suppress(RuntimeError):
             while len(self._helpers) < wanted:
-                (helper := threading.Thread(target=self._help, daemon=True)).start()
+                placed: SimpleQueue[Callable[[], None]] = SimpleQueue()
+                (helper := threading.Thread(target=self._help, args=[placed], daemon=True)).start()
+                placed.put(send_away(helper))
                 self._helpers.append(helper)
         return max(min(wanted, len(self._helpers)), 0)
 
-    def _help(self) -> None:
+    def _help(self, placed: SimpleQueue[Callable[[], None]]) -> None:
+        placed.get()()
         hold_worker_to_one_thread()
         while job := self._jobs.get():
             try:

@@ -143,7 +143,9 @@ def _assembled(taken: Measurements, noise: Noise, request: Request) -> Result:
 
 def _noise_used(taken: Measurements, levels: list[tuple[Array | int, float]]) -> float | Array:
     """One level, unless bands differ in theirs. Of slices or runs of frames it is the median."""
-    if len({level for _, level in levels}) == 1 or taken.axes.frames:
+    if len({level for _, level in levels}) == 1:
+        return float(levels[0][1])
+    if taken.axes.frames:
         return float(np.median([level for _, level in levels]))
     each = np.zeros(taken.values.shape)
     for numbers, level in levels:

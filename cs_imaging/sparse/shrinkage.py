@@ -13,6 +13,8 @@ from numpy.typing import DTypeLike
 from .._kernels.jit import address_of, inline, jit
 from .._types import Array
 
+THRESHOLDS = ("hard", "soft", "scad")  # those that are 0 for |x| ≤ τ
+
 
 @inline
 def exp_minus(t: float) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from .._kernels.threads import usable_cores
+from .._kernels.cores import usable_cores
 from ..io.files import FilePath, write_text
 from .results import Columns, Row, header_of, lines_of, parse_results
 

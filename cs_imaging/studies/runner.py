@@ -15,7 +15,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from .._checks import integer, require, silenced, warn
-from .._kernels.threads import usable_cores
+from .._kernels.cores import usable_cores
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cs_imaging._kernels.threads import usable_cores
+from cs_imaging._kernels.cores import usable_cores
 
 THREADS = usable_cores()
 

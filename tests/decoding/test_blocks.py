@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import cs_imaging as cs
 from cs_imaging.decoding.blocks.presets import METHODS, PRESETS
-from cs_imaging.decoding.blocks.problem import over_dct
+from cs_imaging.decoding.blocks.problem import IDLE, over_dct
 from cs_imaging.sensing.matrices import MATRICES
 from cs_imaging.sparse.baselines import BASELINES
 from cs_imaging.sparse.shrinkage import shrunk
@@ -142,16 +142,28 @@ def test_progress_goes_to_standard_error(capsys, monkeypatch, photo):
     assert not printed.out
 
 
+@pytest.mark.parametrize(
+    ("options", "loss"),
+    [({}, 0.02), ({"solver": "isp-hard"}, 0.02), ({"solver": "sl0"}, 1e-4), ({"final": 0.01, "stages": 9}, 1e-4)],
+)
+def test_idle_atoms_cost_next_to_nothing(photo, options, loss):
+    """A tolerance that is never met takes the general loop, in which no atom is idle."""
+    taken = cs.measure(photo, ratio=0.2)
+    quick, full = (cs.psnr(photo, cs.reconstruct(taken, **options, **more)) for more in ({}, {"tolerance": 1e-20}))
+    assert quick == pytest.approx(full, abs=loss)
+
+
 @pytest.mark.parametrize(("block", "stride", "ratio"), [(8, 4, 0.4), (5, 2, 0.3), (19, 19, 0.2), (4, 4, 0.95)])
 def test_the_fused_kernel_has_a_numpy_twin(photo, block, stride, ratio):
     taken = cs.measure(photo, block=block, stride=stride, ratio=ratio)
     problem, solver = over_dct(taken.matrix, True, True, False), PRESETS["tuned"].solvers["ipp-scad"]
     matrix, inverse, y = problem.factors.matrix, np.linalg.pinv(problem.factors.matrix), taken.values.T / problem.gain
-    scale = np.abs(inverse @ problem.reduce @ y).max(axis=0)
+    busy = np.sqrt(np.diag(inverse @ matrix)) >= IDLE * (len(matrix) / block**2) ** 0.25
+    scale = np.abs(inverse @ problem.reduce @ y)[busy].max(axis=0)
     target = problem.reduce @ y / scale
     x = previous = inverse @ target
     for tau in (solver.start, solver.final):
-        z = shrunk("scad", x + solver.momentum * (x - previous), tau, solver.scad_a)
+        z = busy[:, None] * shrunk("scad", x + solver.momentum * (x - previous), tau, solver.scad_a)
         x, previous = z + inverse @ (target - matrix @ z), x
     sums, counts = np.zeros((2, *photo.shape))
     for (top, left), pixels in zip(taken.positions, problem.blocks(x * scale, y), strict=True):

@@ -20,6 +20,12 @@ def seen_by_two_workers(look):
     return seen
 
 
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
+def test_workers_are_free_to_run_on_any_core():
+    cores = os.sched_getaffinity(0)
+    assert seen_by_two_workers(lambda: os.sched_getaffinity(0)) == [cores, cores]
+
+
 def test_blas_has_one_thread_even_under_another_threads_limit():
     with Workers(1):
         pass  # loads every BLAS

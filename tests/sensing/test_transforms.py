@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import cs_imaging as cs
-from cs_imaging.sensing.maps.walsh import sequencies
+from cs_imaging.sensing.maps.walsh import Walsh, sequencies
 from cs_imaging.sensing.selections import SELECTIONS
 
 RNG = np.random.default_rng(0)
@@ -20,6 +20,14 @@ def test_patterns_are_rows_of_scipys_hadamard_matrix():
     np.testing.assert_allclose(sensing.patterns().reshape(5, -1), rows, atol=1e-12)
     np.testing.assert_array_equal(sensing.patterns(1, 3), sensing.patterns()[1:3])
     np.testing.assert_allclose(sensing.forward(image), rows @ image.ravel(), atol=1e-12)
+
+
+@given(SIDES, st.integers(1, 140))
+def test_the_single_precision_transform_is_the_same(height, width):
+    plane = RNG.standard_normal((height, width))
+    found = Walsh().forward(plane.astype("f"))
+    assert found.dtype == np.float32
+    np.testing.assert_allclose(found, Walsh().forward(plane), atol=1e-5)
 
 
 def test_other_sides_are_block_diagonal():

@@ -11,11 +11,14 @@ from ...sensing.matrices import sees_mean
 from ...sparse.dct import dct_matrix
 from ...sparse.factorization import Factorization, remembered
 from ...sparse.projection import Rule
-from .tiles import Maps
+from .tiles import TILE, Maps
 
 # The expected size of a photograph's DCT coefficient, fitted on house, barbara and Monarch.
 RADIUS_POWER, RADIUS_DECAY, DIAGONAL_POWER = 0.3, 2.2, 0.8
 FREE_MEAN = 100.0  # the weight of a constant atom for a user's solver: so large that the mean costs next to nothing
+# Under thresholds from COARSE up, an atom is idle if its column in the orthonormal rows is shorter than IDLE·δ^¼, with
+# δ = rows/columns. Chosen to cost at most 0.01 dB on any image of Set11 and five samples.
+COARSE, IDLE = 0.07, 0.36
 TAME = 20  # the largest condition number of a matrix whose measurements float32 can take
 
 
@@ -61,7 +64,7 @@ class BlockProblem:
             self.weights *= favour * np.sqrt(norms) if normalize else favour
         self.mean_of_x = self.mean_of_y @ atoms * self.weights * image_prior
         self.factors, self._atoms, self._image_prior = Factorization(reduced, self.weights), atoms, image_prior
-        self.for_kernel = functools.cache(self._maps)
+        self.for_kernel = functools.lru_cache(4)(self._maps)
 
     def blocks(self, x: Array, y: Array) -> Array:
         """Rows of pixels, from columns of solutions and of measurements."""
@@ -78,16 +81,24 @@ class BlockProblem:
         """As `blocks`, from weighted solutions of `for_own_solver`."""
         return self._pixels(coefficients) + (not self._image_prior) * (self.mean_of_y @ y)[:, None] / self.block
 
-    def _maps(self, noisy: bool) -> tuple[Maps, Array | None]:
-        """Also a matrix that y must go through first, in float64, where Φ is too ill-conditioned for float32."""
+    def _maps(self, noisy: bool, least_kept: float) -> tuple[Maps, Array | None]:
+        """Also a matrix that y must go through first, in float64, where Φ is too ill-conditioned for float32.
+
+        The shrinkage zeroes whatever is under `least_kept`.
+        """
         basis, target = self.factors.svd[2][: self.factors.rank], self.factors.target(Rule.ROW_SPACE, self.reduce)
+        (rank, area), lengths = basis.shape, np.linalg.norm(basis, axis=0)
+        shortest = IDLE * (rank / area) ** 0.25 if self._image_prior and least_kept >= COARSE else 0
+        order, idle = np.argsort(lengths), min(int(np.sum(lengths < shortest)), area - rank)
+        basis = basis[:, order]
         if not noisy:  # any orthonormal basis of the rows will do, so take one with a triangle of zeros
             turn, stairs = np.linalg.qr(basis[:, ::-1])
             basis, target = stairs[:, ::-1], turn.T @ target
         entry, tame = np.vstack([target, self.mean_of_y]), np.linalg.cond(self._atoms) < TAME
-        parts = entry if tame else np.eye(len(entry)), basis, basis.T, self.weights, self.mean_of_x
-        arrays = [np.array(part, np.float32, order="C") for part in (*parts, dct_matrix(self.block).T)]
-        return Maps._make([*arrays, basis.shape[1] + noisy * len(basis)]), None if tame else entry
+        parts = entry if tame else np.eye(len(entry)), basis[:, idle:], basis[:, idle:].T, basis[:, :idle].T
+        parts += self.weights[order], self.mean_of_x[order], dct_matrix(self.block).T
+        arrays = [np.array(part, np.float32, order="C") for part in parts]
+        return Maps._make([*arrays, order * TILE, area - idle + noisy * rank]), None if tame else entry
 
     def _spectra(self, rows: Array) -> Array:
         dct = dct_matrix(self.block)

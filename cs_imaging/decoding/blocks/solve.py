@@ -17,7 +17,7 @@ from ...sparse.baselines import Baseline
 from ...sparse.batches import run_baseline, run_loop
 from ...sparse.factorization import Factorization
 from ...sparse.projection import Rule
-from ...sparse.shrinkage import sweep_address
+from ...sparse.shrinkage import THRESHOLDS, sweep_address
 from ...sparse.solvers import Solver
 from .prediction import filled
 from .presets import BlockChoices
@@ -81,8 +81,9 @@ class _Bands:
 
     def _fused(self, solver: Solver) -> BandSolver:
         epsilon = self._epsilon
-        maps, entry = self._problem.for_kernel(epsilon > 0)
-        loop = sweep_address(solver.shrinkage, np.float32), _step_table(solver, self._sensing.ratio, epsilon > 0), maps
+        steps = _step_table(solver, self._sensing.ratio, epsilon > 0)
+        maps, entry = self._problem.for_kernel(epsilon > 0, float(steps[:, 1].min()) * (solver.shrinkage in THRESHOLDS))
+        loop = sweep_address(solver.shrinkage, np.float32), steps, maps
         tile = per_thread(lambda: new_tile(maps))
 
         def recover(values: Array, blocks: Array, canvas: Array) -> None:

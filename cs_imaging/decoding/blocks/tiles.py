@@ -19,14 +19,20 @@ load_row, spread_row = loader(TILE // LANES), spreader(TILE // LANES)
 
 
 class Maps(NamedTuple):
-    """A block's problem, in float32. A solution x stands for the DCT weights∘x, less mean_of_x·x in its mean."""
+    """A block's problem, in float32. A solution x stands for the DCT weights∘x, less mean_of_x·x in its mean.
+
+    It starts with the idle atoms: those that never reach the threshold. The loop works on the others, and only its
+    last projection gives these their share.
+    """
 
     entry: Array  # takes y to the projection's target and, last, the mean that y suggests
-    basis: Array  # as in `Projector`
+    basis: Array  # as in `Projector`, without the idle atoms
     transposed: Array
+    idle: Array  # their part of `transposed`
     weights: Array
     mean_of_x: Array
     inverse_dct: Array
+    places: Array  # of each atom in a tile of DCTs
     reach: int  # of the basis, for `by_stairs`
 
 
@@ -37,14 +43,14 @@ class Tile(NamedTuple):
     target: Array
     gap: Array
     x: Array
-    flat_x: Array
-    wide_x: Array  # (vertical frequency, horizontal frequency · TILE + block)
+    flat_x: Array  # without the idle atoms, as are the next two
     flat_previous: Array
-    z: Array
     flat_z: Array
+    z: Array
+    wide_x: Array  # (vertical frequency, horizontal frequency · TILE + block)
     wide_z: Array
-    pixels: Array  # x, as (row, column, block)
-    row_spectra: Array  # z, likewise
+    row_spectra: Array  # x, as (row, horizontal frequency, block)
+    pixels: Array  # z, as (row, column, block)
     columns: Array  # where LANES neighbouring pixels of a block lie in `pixels`
     within: Array  # 1 for each column of a block, and 0 up to whole registers
     corners: Array
@@ -64,14 +70,13 @@ def new_noise(epsilon: float, singular: Array) -> Noise:
 
 
 def new_tile(maps: Maps) -> Tile:
-    (rank, area), block = maps.basis.shape, len(maps.inverse_dct)
+    rank, area, block, idle = len(maps.basis), len(maps.weights), len(maps.inverse_dct), len(maps.idle)
     x, previous, z = aligned_zeros((3, area + LANES, TILE), np.float32)[:, :area]  # reads may run past a last row
     y, target, gap = aligned_zeros((3, max(maps.entry.shape), TILE), np.float32)
-    wide_x, wide_z, cube = x.reshape(block, -1), z.reshape(block, -1), (block, block, TILE)
-    loop = y[: maps.entry.shape[1]], target[: rank + 1], gap[:rank], x, x.ravel(), wide_x, previous.ravel()
+    loop = y[: maps.entry.shape[1]], target[: rank + 1], gap[:rank], x, *(a[idle:].ravel() for a in (x, previous, z)), z
+    way_back = (a.reshape(shape) for shape in ((block, -1), (block, block, TILE)) for a in (x, z))
     within = (np.arange(whole(block)) < block).astype(np.float32)
-    way_back = x.reshape(cube), z.reshape(cube), np.arange(LANES) * TILE, within, np.zeros(TILE, np.int64)
-    return Tile(*loop, z, z.ravel(), wide_z, *way_back)
+    return Tile(*loop, *way_back, np.arange(LANES) * TILE, within, np.zeros(TILE, np.int64))
 
 
 @jit
@@ -91,7 +96,7 @@ def solve_band(
 
     `steps` has a row (w, τ, shape) for each step.
     """
-    y, x, z, target, gap = tile.y, tile.x, tile.z, tile.target, tile.gap
+    y, x, z, target, gap = tile.y, tile.x[len(maps.idle) :], tile.z[len(maps.idle) :], tile.target, tile.gap
     size, rank, pitch = len(maps.inverse_dct), len(gap), canvas.shape[1]
     for first in range(0, len(blocks), TILE):
         for j in range(TILE):
@@ -123,18 +128,20 @@ def solve_band(
                 spare_noise(Rule.EXACT.value, noise.singular, noise.radius, gap, noise.work)
             by_stairs(1.0, maps.transposed, gap, 1.0, z, x, len(x), maps.reach)
 
+        by_panels(1.0, maps.idle, gap, 0.0, tile.x, tile.x, len(maps.idle))
+
         mean = load_row(target, rank * TILE)
-        for i in range(len(x)):
-            coefficient = load_row(x, i * TILE) * scale
+        for i in range(len(maps.places)):
+            coefficient = load_row(tile.x, i * TILE) * scale
             mean = mean - maps.mean_of_x[np.uint64(i)] * coefficient
-            store(x, i * TILE, maps.weights[np.uint64(i)] * coefficient)
-        store(x, 0, load_row(x, 0) + mean)
+            store(tile.z, maps.places[np.uint64(i)], maps.weights[np.uint64(i)] * coefficient)
+        store(tile.z, 0, load_row(tile.z, 0) + mean)
         # The 2-D DCT is separable: down the columns of all blocks at once, and then along each row.
-        by_panels(1.0, maps.inverse_dct, tile.wide_x, 0.0, tile.wide_z, tile.wide_z, size)
+        by_panels(1.0, maps.inverse_dct, tile.wide_z, 0.0, tile.wide_x, tile.wide_x, size)
         for row in range(size):
             by_panels(1.0, maps.inverse_dct, tile.row_spectra[row], 0.0, z, tile.pixels[row], size)
         for j in range(0, TILE, LANES):
             for row in range(size):
                 for column in range(0, size, LANES):
-                    pixels = transpose(load_listed(x, (row * size + column) * TILE + j, tile.columns, 0))
+                    pixels = transpose(load_listed(tile.z, (row * size + column) * TILE + j, tile.columns, 0))
                     add_listed(canvas, row * pitch + column, tile.corners, j, pixels * load(tile.within, column))
