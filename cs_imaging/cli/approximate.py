@@ -14,7 +14,8 @@ from ..sensing.matrices import DEFAULT_BLOCK
 from ..sparse.solvers import CODING_SOLVERS, DEFAULT_CODING_SOLVER
 from ..studies.timing import timed
 from . import options
-from .report import compile_notice, print_report, wants_progress, written
+from .compiling import compile_notice
+from .report import print_report, wants_progress, written
 
 EXAMPLE = "approximate sample:text --epsilon 0.1 -o sparse.png --figure atoms.png"
 

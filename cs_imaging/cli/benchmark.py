@@ -12,7 +12,8 @@ from ..decoding.blocks.presets import METHODS
 from ..sensing.selections import SIMULATED
 from ..studies.protocol import TABLE3_RATIOS, TABLE3_SOLVERS, TABLE3_TRIALS
 from . import options
-from .report import BAD_INPUT, compile_notice, print_study, wants_progress
+from .compiling import compile_notice
+from .report import BAD_INPUT, print_study, wants_progress
 
 EXAMPLE = "benchmark sample:text sample:coins --sensings blocks hadamard --ratios 0.1 --trials 2 -o results"
 

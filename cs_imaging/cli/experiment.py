@@ -9,7 +9,8 @@ import cs_imaging as cs
 
 from ..studies.protocol import EXPERIMENTS
 from . import options
-from .report import compile_notice, print_study, wants_progress
+from .compiling import compile_notice
+from .report import print_study, wants_progress
 
 EXAMPLE = "experiment phase --n 100 --trials 10 -o phase"
 SIZES = {

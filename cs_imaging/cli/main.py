@@ -19,6 +19,7 @@ from .._checks import silenced, suggestion
 from .._types import Options
 from ..io.files import abandon_writes
 from . import approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
+from .compiling import stop_compiling
 from .report import BAD_INPUT
 
 OBJECTS_PER_COLLECTION = 50_000  # imports and the compiler make many that last, and Python's 700 slows them by a tenth
@@ -122,6 +123,7 @@ def console() -> NoReturn:
 def _stop(signal_number: int, _: object) -> NoReturn:
     """On a signal: leave no partial file and no child process."""
     abandon_writes()
+    stop_compiling()
     if "multiprocessing" in sys.modules:
         for child in sys.modules["multiprocessing"].active_children():
             child.kill()

@@ -15,7 +15,8 @@ from ..io.images import is_picture
 from ..io.numpy_files import is_archive
 from ..studies.timing import timed
 from . import options
-from .report import checked, compile_notice, print_report, sampling, wants_progress, written
+from .compiling import compile_notice, compiling_ahead
+from .report import checked, print_report, sampling, wants_progress, written
 
 EXAMPLE = "reconstruct camera.npz -o camera.png --method joint --reference sample:camera"
 
@@ -94,7 +95,7 @@ def reconstruct_and_report(
         options.picked(args, ("solver", "noise", "reject", "threads", *options.RECOVERY)),
         cs.reconstruct,
     )
-    with compile_notice():
+    with compile_notice(), compiling_ahead(method, args.threads):
         result, seconds = timed(
             lambda: reconstruct(taken, method=method, full_output=True, progress=wants_progress(), **settings)
         )

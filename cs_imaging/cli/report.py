@@ -1,11 +1,9 @@
 """What commands tell the user: reports on standard output, and notices on standard error."""
 
 import argparse
-import functools
 import json
 import math
 import sys
-from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +11,6 @@ import numpy as np
 import cs_imaging as cs
 
 from .._checks import size_text
-from .._kernels.events import listening
 from .._types import Options
 
 if TYPE_CHECKING:
@@ -81,9 +78,3 @@ def checked(result: "Result") -> tuple[Options, str]:
 
 def wants_progress() -> bool:
     return sys.stderr.isatty()
-
-
-def compile_notice() -> AbstractContextManager[None]:
-    """Say so, once, if Numba has to compile."""
-    notice = "compiling kernels: this takes some seconds, on the first run only"
-    return listening("numba:compile", functools.cache(lambda: print(notice, file=sys.stderr)))

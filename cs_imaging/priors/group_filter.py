@@ -84,8 +84,8 @@ def filter_groups(
     """
     patches, factor, guide, pivots, mean = scratch
     size, area, count = len(taper), len(taper) ** 2, members.shape[1]
-    pitch, plane, one = image.shape[2], image.shape[1] * image.shape[2], np.int64(LANES)
-    row = np.int64(ROW)
+    pitch, plane = image.shape[2], image.shape[1] * image.shape[2]
+    one, row = int(np.int64(LANES)), int(np.int64(ROW))  # literals would compile `_dots` once for each
     # With the patches as the rows of X, X·(I + XᵀX)⁻¹ = (I + XXᵀ)⁻¹·X. So the system can have the smaller of two sizes.
     by_members = count < area and (len(image) == 1 or not coupling)
     order, sides, member, pixel = (count, area, one, row) if by_members else (area, count, row, one)
@@ -115,6 +115,7 @@ def filter_groups(
                     elif len(image) > 1:
                         store(guide, i * ROW + j, entries)
                     store(factor, i * ROW + j, entries * (1 / (tau * tau)))
+                for i in range(end):
                     least = RIDGE * load(factor, i * ROW + i * LANES) + 1
                     if i >= end - GANG and not channel:
                         store(energies, 0, load(energies, 0) + load(factor, i * ROW + i * LANES) * (tau * tau))

@@ -95,9 +95,9 @@ class BlockProblem:
             turn, stairs = np.linalg.qr(basis[:, ::-1])
             basis, target = stairs[:, ::-1], turn.T @ target
         entry, tame = np.vstack([target, self.mean_of_y]), np.linalg.cond(self._atoms) < TAME
-        parts = entry if tame else np.eye(len(entry)), basis[:, idle:], basis[:, idle:].T, basis[:, :idle].T
-        parts += self.weights[order], self.mean_of_x[order], dct_matrix(self.block).T
-        arrays = [np.array(part, np.float32, order="C") for part in parts]
+        loop = entry if tame else np.eye(len(entry)), basis[:, idle:], basis[:, idle:].T, basis[:, :idle].T
+        way_back = self.weights[order], self.mean_of_x[order], dct_matrix(self.block).T
+        arrays = [np.array(part, np.float32, order="C") for part in (*loop, *way_back)]
         return Maps._make([*arrays, order * TILE, area - idle + noisy * rank]), None if tame else entry
 
     def _spectra(self, rows: Array) -> Array:

@@ -76,7 +76,7 @@ def new_tile(maps: Maps) -> Tile:
     loop = y[: maps.entry.shape[1]], target[: rank + 1], gap[:rank], x, *(a[idle:].ravel() for a in (x, previous, z)), z
     way_back = (a.reshape(shape) for shape in ((block, -1), (block, block, TILE)) for a in (x, z))
     within = (np.arange(whole(block)) < block).astype(np.float32)
-    return Tile(*loop, *way_back, np.arange(LANES) * TILE, within, np.zeros(TILE, np.int64))
+    return Tile._make([*loop, *way_back, np.arange(LANES) * TILE, within, np.zeros(TILE, np.int64)])
 
 
 @jit
