@@ -124,6 +124,25 @@ def test_version_2_measurements(sensing):
     assert cs.psnr(RAMP, cs.reconstruct(taken, method="linear")) > 30
 
 
+def test_version_3_gaps_and_a_noise_for_each_reading():
+    taken = cs.load_measurements(FIXTURES / "gaps_v3.npz")
+    assert np.flatnonzero(taken.weights == 0).tolist() == [5]
+    np.testing.assert_allclose(np.delete(taken.values, 5), np.delete(taken.sensing.forward(RAMP), 5), atol=1e-9)
+    np.testing.assert_allclose(np.delete(taken.noise, 5), np.delete(np.linspace(0.1, 0.2, 84), 5))
+
+
+@pytest.mark.parametrize("sensing", ["hadamard", "snapshot"])
+def test_version_3_video(sensing):
+    taken, clip = cs.load_measurements(FIXTURES / f"{sensing}_video_v3.npz"), np.array([RAMP, RAMP + 9])
+    np.testing.assert_allclose(taken.values, taken.sensing.forward(clip), atol=1e-9)
+    assert cs.psnr(clip, cs.reconstruct(taken, method="linear"), frames=True) > 25
+
+
+def test_version_3_volume():
+    volume = cs.reconstruct(cs.load_measurements(FIXTURES / "volume_v3.npz"), method="linear")
+    np.testing.assert_allclose(abs(volume), [RAMP, RAMP + 9], rtol=0.02)
+
+
 def test_version_2_benchmark_folder(tmp_path):
     out = shutil.copytree(FIXTURES / "benchmark_v2", tmp_path / "out")
     before = (out / "results.csv").read_bytes()
