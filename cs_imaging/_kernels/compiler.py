@@ -5,6 +5,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import PassManager
 
+_PACKAGE = __name__.partition(".")[0]
 # Kernels have no closures, `with` blocks, array expressions or literal unrolling.
 UNUSED = {"InlineClosureLikes", "MakeFunctionToJitFunction", "WithLifting", "NopythonRewrites", "LiteralUnroll"}
 
@@ -16,10 +17,11 @@ class _Library(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         # A kernel runs its own copy of each callee. Otherwise a first run would use the callee as it was compiled
-        # alone, and round differently from the later runs, which load only the copy.
+        # alone, and round differently from the later runs, which load only the copy. The copy may lose arguments, so it
+        # must have no symbol: an "internal" one would shadow the callee's for the whole process.
         for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr:
-                function.linkage = "internal"
+            if function.linkage == Linkage.linkonce_odr and _PACKAGE in function.name:
+                function.linkage = "private"
         super()._optimize_final_module()
 
 

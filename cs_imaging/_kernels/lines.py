@@ -15,7 +15,7 @@ from numba.core.types import Type
 from numba.core.typing import Context, Signature
 
 from .._types import Array
-from ..sparse.dct import dct_matrix
+from .dct import dct_matrix
 from .jit import Typed, intrinsic
 from .lanes import FUSE, Registers, emit_loads
 

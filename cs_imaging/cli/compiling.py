@@ -7,8 +7,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
-import numpy as np
-
 from .._kernels.cores import usable_cores
 from .._kernels.events import listening
 
@@ -30,10 +28,9 @@ def compiling_ahead(method: str, threads: int | None) -> Iterator[None]:
 
     def start() -> None:
         if method == "nonlocal" and min(usable_cores(), threads or 2) > 1:
-            code, silent = f"import gc, {__name__}; gc.disable(); {__name__}.compile_groups()", subprocess.DEVNULL
+            command, silent = [sys.executable, "-P", "-m", f"{__package__}.compile_groups"], subprocess.DEVNULL
             same_modules = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
             with suppress(OSError):
-                command = [sys.executable, "-P", "-c", code]
                 _helpers.append(subprocess.Popen(command, env=same_modules, stdin=silent, stdout=silent, stderr=silent))
 
     try:
@@ -47,12 +44,3 @@ def stop_compiling() -> None:
     for helper in _helpers:
         helper.kill()
         helper.wait()
-
-
-def compile_groups() -> None:
-    from .._kernels.threads import Workers
-    from ..priors.groups import Grouping, GroupShrinkage
-
-    image, out = np.zeros((2, 1, 8, 8), np.float32)
-    with Workers(1) as alone:
-        GroupShrinkage(image.shape, [Grouping(4, 8, 4)], 1, 0.0, alone)(image, 1.0, 0, out)

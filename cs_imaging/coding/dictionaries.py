@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .._checks import integer
+from .._kernels.dct import dct_matrix
 from .._limits import MAX_BLOCK
 from .._types import Array
-from ..sparse.dct import dct_matrix
 
 MAX_ATOMS_PER_SIDE = 128
 

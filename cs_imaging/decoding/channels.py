@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
+from .._kernels.dct import dct_matrix
 from .._kernels.threads import slices
 from .._types import Array
 from ..sensing.axes import as_channels, as_complex
-from ..sparse.dct import dct_matrix
 from .estimates.contrast import cell_deviations
 from .loop import Denoiser
 from .recipes import DIRECTIONS_BLUR, TURN_EVERY, WEAK, WEAK_BLUR, WEAK_EVERY

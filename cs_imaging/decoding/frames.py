@@ -3,8 +3,8 @@ tall image, with its frames one below the other."""
 
 import numpy as np
 
+from .._kernels.dct import dct_matrix
 from .._types import Array
-from ..sparse.dct import dct_matrix
 from .loop import Denoiser
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._checks import choice
+from .._kernels.dct import dct_rows
 from .._types import Array
-from ..sparse.dct import dct_rows
 
 BACKGROUNDS = {"constant": 1, "drift": 12}  # the number of slow cosines that stand for it
 READINGS_PER_COSINE = 16  # each costs a reading, so short series get fewer

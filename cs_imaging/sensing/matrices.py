@@ -10,10 +10,10 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from .._checks import choice, integer, number, real_array, size_text
+from .._kernels.dct import dct_matrix
 from .._limits import MAX_BLOCK
 from .._types import Array
 from ..io.arrays import read_array
-from ..sparse.dct import dct_matrix
 
 MatrixSource = str | os.PathLike[str] | ArrayLike
 

@@ -47,6 +47,19 @@ def test_a_first_run_rounds_as_later_ones_do(tmp_path):
     assert first == second
 
 
+def test_a_kernels_copy_of_a_callee_never_stands_in_for_the_callee():
+    code = """
+import numba, numpy as np, cs_imaging as cs
+from cs_imaging._kernels.products import multiply_add
+ones, out = np.ones((3, 3)), np.zeros((3, 3))
+multiply_add(1.0, ones, ones, 0.0, ones, out)
+cs.solve(np.random.default_rng(0).random((4, 6)), np.ones(4), epsilon=0.1)
+numba.njit(lambda ones, out: multiply_add(2.0, ones, ones, 1.0, ones, out))(ones, out)
+print(out.min(), out.max())
+"""
+    assert python(code).split() == ["7.0", "7.0"]
+
+
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 @pytest.mark.parametrize(
     "damage", [lambda data: b"", lambda data: data[:-90] + bytes(50) + data[-40:]], ids=["empty", "holed"]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._checks import peak
+from ..._kernels.dct import dct_matrix
 from ..._kernels.threads import slices
 from ..._types import Array
-from ...sparse.dct import dct_matrix
 from .problem import FREE_MEAN, frequency_weights
 
 NUGGET = 1e-4  # of the mean variance without the mean: the noise that keeps the covariance well conditioned

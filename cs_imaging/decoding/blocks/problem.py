@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from ..._checks import peak
+from ..._kernels.dct import dct_matrix
 from ..._types import Array
 from ...sensing.matrices import sees_mean
-from ...sparse.dct import dct_matrix
 from ...sparse.factorization import Factorization, remembered
 from ...sparse.projection import Rule
 from .tiles import TILE, Maps
