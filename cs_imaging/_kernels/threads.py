@@ -7,7 +7,7 @@ of `concurrent.futures` refuse work once the main thread has ended.
 import functools
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, Self, TypeVar
@@ -94,6 +94,23 @@ class Workers:
                 asked -= 1
         for error in filter(None, [self._reports.get() for _ in range(asked)]):
             raise error
+
+    def in_order(self, work: Callable[[Item], object], items: Mapping[Item, Iterable[Item]]) -> None:
+        """As `each`, where an item waits for those that it maps to. They must come before it."""
+        unfinished = {item: threading.Lock() for item in items}
+        for lock in unfinished.values():
+            lock.acquire()
+
+        def when_ready(item: Item) -> None:
+            try:
+                for earlier in items[item]:
+                    with unfinished[earlier]:
+                        pass
+                work(item)
+            finally:
+                unfinished[item].release()
+
+        self.each(when_ready, items)
 
     @contextmanager
     def bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:

@@ -24,6 +24,8 @@ MOVING = Search(STRIP, 8, (REGION - STRIP - max(LARGEST_PATCH, LANES)) // 2)  # 
 OUTLIER = 30  # groups this much busier than most, as around a hot pixel, are left out of `unlikeness`
 GOLDEN = (0.7548776662, 0.5698402910)  # moves of the grid, as shares of its spacing, that cover it evenly
 
+Cell = tuple[int, int]  # the row and column of a region
+
 
 class Grouping(NamedTuple):
     """The size and spacing of groups of patches."""
@@ -54,10 +56,10 @@ class Groups:
         self.taper = np.zeros((grouping.size, TAPER_PITCH), np.float32)
         self.taper[:, : grouping.size] = np.outer(profile, profile)
         self.taps = np.argwhere(lattice(grouping.size, grouping.every)) @ (sizes[1] + LANES, 1)
-        self.waves: list[list[Region]] = []
+        self.regions: dict[Cell, Region] = {}
 
     def move(self) -> None:
-        """Lay the references out in four waves of regions, like a 2×2 chequerboard."""
+        """Lay the references out afresh."""
         size, spacing, by_frame = self.grouping.size, self.grouping.spacing, []
         for frame in range(self._frames):  # each has its own grid, since groups reach into the frames around it
             turn = self._turn * self._frames + frame
@@ -68,17 +70,31 @@ class Groups:
             grid = np.empty((len(tops), len(lefts), 3), np.int32)
             grid[..., 0], grid[..., 1], grid[..., 2] = frame, np.array(tops)[:, None], lefts
             by_frame.append([grid[rows, columns].reshape(-1, 3) for rows in down for columns in across])
-        self.waves, self._turn = [[], [], [], []], self._turn + 1
+        self._turn += 1
         for k, parts in enumerate(zip(*by_frame, strict=True)):
-            references, (row, column) = np.concatenate(parts), divmod(k, len(across))
+            references = np.concatenate(parts)
             members = np.empty((-(-len(references) // LANES), self.grouping.members, LANES), np.int32)
-            self.waves[row % 2 * 2 + column % 2].append(Region(references, members, np.zeros((2, LANES), np.float32)))
+            self.regions[divmod(k, len(across))] = Region(references, members, np.zeros((2, LANES), np.float32))
+
+
+def _order(sizes: list[int]) -> dict[Cell, list[Cell]]:
+    """Regions go in four waves, like a 2×2 chequerboard. Each waits for its neighbours of the waves before."""
+    order: dict[Cell, list[Cell]] = {}
+    cells = itertools.product(*(range(_regions_along(side)) for side in sizes))
+    for row, column in sorted(cells, key=lambda cell: (cell[0] % 2, cell[1] % 2)):
+        around = itertools.product(range(row - 1, row + 2), range(column - 1, column + 2))
+        order[row, column] = [cell for cell in around if cell in order]
+    return order
+
+
+def _regions_along(side: int) -> int:
+    return max(1, side // REGION)
 
 
 def _starts(first: int, spacing: int, side: int, size: int) -> tuple[list[int], list[slice]]:
     """Where patches start along a side, and those of each region."""
     starts = sorted({min(max(start, 0), side - size) for start in range(first, side, spacing)})
-    count = max(1, side // REGION)
+    count = _regions_along(side)
     ends = (bisect.bisect_left(starts, k * side // count) for k in range(count + 1))
     return starts, list(itertools.starmap(slice, itertools.pairwise(ends)))
 
@@ -110,6 +126,7 @@ class GroupShrinkage:
         self._padding = [(0, 0), (0, 0), *((0, padded - size) for padded, size in zip(sizes, shape[1:], strict=True))]
         self._image, self._sums = np.zeros((2, shape[0], frames * sizes[0], sizes[1] + LANES), np.float32)
         self._groups = [Groups(grouping, frames, sizes) for grouping in groupings]
+        self._order = _order(sizes)
 
     def __call__(self, image: Array, tau: float, step: int, out: Array) -> None:
         image, out = self._by_frame(image), self._by_frame(out)
@@ -118,21 +135,20 @@ class GroupShrinkage:
         self._by_frame(self._image)[:channels, ..., :-LANES] = padded
         self._sums[:channels].fill(0)
         groups = self._groups[step % len(self._groups)]
-        rematch = step // len(self._groups) % self._uses == 0 or not groups.waves
+        rematch = step // len(self._groups) % self._uses == 0 or not groups.regions
         if rematch:
             groups.move()
             groups.shares.fill(0)
 
-        def shrink_region(region: Region) -> None:
-            piles, scratch = self._scratch()
+        def shrink_region(cell: Cell) -> None:
+            region, (piles, scratch) = groups.regions[cell], self._scratch()
             if rematch:
                 where = self._image[0].ravel(), self._image.shape[2], padded.shape[2], groups.grouping.size, groups.taps
                 match(*where, self._search, self._handicap, region.references, piles, region.members)
             settings = groups.taper, tau * groups.grouping.gain, self._coupling, rematch, scratch
             filter_groups(self._image[:channels], region.members, *settings, self._sums, groups.shares, region.energies)
 
-        for wave in groups.waves:
-            self._workers.each(shrink_region, wave)
+        self._workers.in_order(shrink_region, self._order)
         if rematch:  # a pixel that no group holds is left as it is
             np.divide(1, np.maximum(groups.shares, 1e-6, out=groups.shares), out=groups.shares)
         sums, shares = (
@@ -147,7 +163,7 @@ class GroupShrinkage:
     @property
     def unlikeness(self) -> float:
         """The share of the patches' variation that their groups' means leave unexplained, in the first grouping."""
-        energies = np.hstack([region.energies for wave in self._groups[0].waves for region in wave]).astype(float)
+        energies = np.hstack([region.energies for region in self._groups[0].regions.values()]).astype(float)
         totals = energies.sum(axis=0)
         between, within = energies[:, totals <= OUTLIER * np.quantile(totals, 0.9)].sum(axis=1)
         return float(between / (between + within or 1))

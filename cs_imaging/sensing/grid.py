@@ -95,19 +95,20 @@ class Grid:
     def each_band(
         self, workers: Workers, work: Callable[[Array], object], then: Callable[[slice], object] = lambda rows: None
     ) -> None:
-        """Run `work` on the even bands and then on the odd ones, and `then` on rows of the canvas as they are complete.
+        """Run `work` on each band, and `then` on rows of the canvas as they are complete.
 
-        Bands that run together share no pixel, so they can add into one image, with the same sums on any threads.
+        An odd band waits for the even ones beside it, so all can add into one image, with the same sums on any threads.
         """
+        count, height = max(len(self.bands), 2), self._band_height
 
-        def finish(odd: int) -> None:
-            for band in filter(len, self.bands[odd : odd + 1]):
+        def run(k: int) -> None:
+            for band in filter(len, self.bands[k : k + 1]):
                 work(band)
-            end = (odd + 2) * self._band_height if odd + 2 < len(self.bands) else None
-            then(slice(odd * self._band_height if odd > 1 else 0, end))
+            if k % 2:
+                then(slice(k * height if k > 1 else 0, (k + 2) * height if k + 2 < count else None))
 
-        workers.each(work, filter(len, self.bands[::2]))
-        workers.each(finish, range(1, max(len(self.bands), 2), 2))
+        odd = {k: range(k - 1, min(k + 2, count), 2) for k in range(1, count, 2)}
+        workers.in_order(run, dict.fromkeys(range(0, count, 2), range(0)) | odd)
 
     def new_canvases(self, count: int) -> Array:
         """Zeros, each with room after it for the spill of a kernel."""

@@ -26,6 +26,26 @@ def test_workers_are_free_to_run_on_any_core():
     assert seen_by_two_workers(lambda: os.sched_getaffinity(0)) == [cores, cores]
 
 
+def test_an_item_waits_for_those_it_names_and_for_no_other():
+    done, last_has_run = [], threading.Event()
+
+    def work(item):
+        if item == "slow":
+            assert last_has_run.wait(60)
+        done.append(item)
+        if item == "free":
+            last_has_run.set()
+
+    with Workers(3) as workers:
+        workers.in_order(work, {"slow": [], "waiting": ["slow"], "free": []})
+    assert done == ["free", "slow", "waiting"]
+
+
+def test_an_error_frees_those_that_wait():
+    with pytest.raises(ZeroDivisionError), Workers(3) as workers:
+        workers.in_order(lambda item: 1 / item, {0: [], 1: [0], 2: [0, 1]})
+
+
 def test_blas_has_one_thread_even_under_another_threads_limit():
     with Workers(1):
         pass  # loads every BLAS
