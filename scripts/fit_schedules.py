@@ -76,7 +76,7 @@ def conditions(sensing: str) -> dict[str, list[dict[str, Any]]]:
         [{"ratio": 0.2 if sensing == "pixels" else 0.1}],
         [{"ratio": 0.15, "noise": 5}, {"ratio": 0.4, "noise": 15}],
     )
-    return {"usual": usual, "others": [*usual, {"ratio": 0.5}], "noisy": noisy}
+    return {"usual": usual, "others": [*usual, {"ratio": 0.44}], "noisy": noisy}
 
 
 @functools.cache

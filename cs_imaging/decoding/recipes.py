@@ -92,15 +92,31 @@ RECIPES = {
         ),
     ),
     "hadamard": Recipe(
-        Schedule(steps=40, momentum=0.9, feedback=0.45, start=6.0, final=0.2, noise_floor=0.5, trust=0.7),
+        Schedule(steps=40, momentum=0.85, feedback=0.45, start=6.0, final=0.2, noise_floor=0.5, trust=0.7),
         Schedule(
-            steps=60, momentum=0.885, feedback=0.42, start=0.62, final=0.042, bend=1.25, noise_floor=0.2, trust=2.0
+            steps=60,
+            momentum=0.89,
+            feedback=0.32,
+            start=0.68,
+            final=0.044,
+            bend=1.25,
+            start_easing=2.5,
+            noise_floor=0.2,
+            trust=1.8,
         ),
         (Grouping(7, 32, 7, every=3), Grouping(4, 16, 4, every=2)),
         uses=2,
         lead_in=0.5,
         wide_every=6,
         wide_gain=1.2,
+    ),
+    "slow hadamard": Recipe(  # where the loop takes longer to settle: see `Hadamard.sample_at`
+        Schedule(steps=60, momentum=0.84, feedback=0.45, start=6.0, final=0.22, noise_floor=0.5, trust=0.7),
+        Schedule(steps=76, momentum=0.9, feedback=0.4, start=0.68, final=0.047, bend=1.5, noise_floor=0.2, trust=2.0),
+        _SMALL_GROUPS,
+        uses=2,
+        lead_in=0.5,
+        wide_every=6,
     ),
     "fourier": Recipe(
         Schedule(

@@ -30,6 +30,15 @@ def test_the_single_precision_transform_is_the_same(height, width):
     np.testing.assert_allclose(found, Walsh().forward(plane), atol=1e-5)
 
 
+@pytest.mark.parametrize("shape", [(64, 64), (50, 77, 3)])
+@pytest.mark.parametrize(
+    ("ratio", "selection", "short"),
+    [(0.1, None, True), (0.4, "low", True), (0.3, "random", False), (0.03, None, False), (0.8, None, False)],
+)
+def test_hadamard_takes_the_short_schedules_only_where_they_lose_nothing(shape, ratio, selection, short):
+    assert (cs.Hadamard(shape, ratio=ratio, selection=selection).recipe == "hadamard") == short
+
+
 def test_other_sides_are_block_diagonal():
     down, across = (
         scipy.linalg.block_diag(*(scipy.linalg.hadamard(size) / np.sqrt(size) for size in sizes))

@@ -24,6 +24,7 @@ from .sampled import SampledTransform, checked_series, refuse_beside
 # Another ordering is named if its falloff is as steep, within this, and its largest readings are this much coarser.
 AS_STEEP, COARSER = 0.03, 0.85
 LARGEST = 200  # readings
+USUAL_RATES, COARSEST, NEARLY_ALL = (0.06, 0.45), 1 / 8, 0.9  # see `sample_at`. COARSEST is a share of the readings.
 
 
 class Hadamard(SampledTransform):
@@ -93,6 +94,17 @@ class Hadamard(SampledTransform):
             refuse_beside("indices", ratio=ratio, selection=selection)
             numbers, bands = self._checked_indices(indices)
             self.sample_at(to_natural(numbers, ordering, self.axes.plane), bands)
+
+    def sample_at(self, places: Array, bands: int | None) -> None:
+        """The short schedules serve the usual rates, if nearly all of the coarsest patterns are shown."""
+        super().sample_at(places, bands)
+        if self.recipe == Hadamard.recipe:
+            seen = np.zeros(self.axes.plane, bool)
+            seen.ravel()[self.axes.split(self.places_in(self.axes))[0]] = True
+            rate = seen.mean()
+            coarsest = np.ix_(*(side <= np.sqrt(rate * COARSEST) * len(side) for side in self._sequencies))
+            if not USUAL_RATES[0] <= rate <= USUAL_RATES[1] or seen[coarsest].mean() < NEARLY_ALL:
+                self.recipe = "slow hadamard"
 
     @property
     def indices(self) -> Array:
