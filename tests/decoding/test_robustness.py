@@ -65,7 +65,7 @@ def test_slower_methods_are_no_worse_on_irregular_texture(sensing, ratio, name):
 @pytest.mark.slow
 def test_the_slower_method_is_not_the_worse_one_at_the_default_sampling():
     image = cs.read_image("sample:camera")
-    assert quality(image, restored(image, {}, "nonlocal")) > quality(image, restored(image, {}, "joint")) > 61.4
+    assert quality(image, restored(image, {}, "nonlocal")) > quality(image, restored(image, {}, "joint")) > 63.1
 
 
 @pytest.mark.parametrize("sensing", ["hadamard", "fourier", "pixels"])

@@ -60,7 +60,7 @@ class BlockProjection:
         room = TILE * whole(grid.block**2 + LANES, PANEL)
         self._scratch = per_thread(lambda: aligned_zeros((2, room), np.float32))
         self._image, self._sums = grid.new_canvases(2)
-        self._gradients, self._ridge = [WarmGradients(STEPS) for _ in values], 0.0
+        self._gradients, self._ridge = [WarmGradients(STEPS, wary=weights is not None) for _ in values], 0.0
 
     def __call__(self, z: Array, ridge: float, out: Array, thorough: bool = False) -> None:
         # By iteration, x solves (MᵀWM + I)·x = MᵀW·y + z, where M holds the basis of each block.

@@ -17,11 +17,12 @@ Linear = Callable[[Array], Array]  # on float32 images. The result may be overwr
 class WarmGradients:
     """Solves (N + ridge)·c = b for one b after another, where N is symmetric and not negative.
 
-    Each move, the first guess included, lowers ⟨c, (N + ridge)·c⟩/2 − ⟨b, c⟩, so a few steps are never worse than none.
+    Each step lowers ⟨c, (N + ridge)·c⟩/2 − ⟨b, c⟩. If `wary`, so does the first guess, and a few steps are then never
+    worse than none. That is for an N of unknown condition: it costs 1 dB where the readings all but fix the image.
     """
 
-    def __init__(self, steps: int) -> None:
-        self._steps = steps
+    def __init__(self, steps: int, wary: bool = True) -> None:
+        self._steps, self._wary = steps, wary
         self._last: Array | None = None
         self._product: Array | None = None  # N times the last correction
 
@@ -59,8 +60,10 @@ class WarmGradients:
         if (last := self._last) is None:
             return np.zeros_like(residual), np.zeros_like(residual)
         product = np.array(normal(last), order="C") if self._product is None else self._product
-        curvature = _dot(last, product) + ridge * _dot(last, last)
-        share = min(max(_dot(last, residual) / curvature, 0), CARRY) if curvature > 0 else 0
+        share = CARRY
+        if self._wary:
+            curvature = _dot(last, product) + ridge * _dot(last, last)
+            share = min(max(_dot(last, residual) / curvature, 0), CARRY) if curvature > 0 else 0
         last *= share
         product *= share
         residual -= product
