@@ -67,7 +67,7 @@ class Recipe:
 
     joint: Schedule
     nonlocal_: Schedule
-    groupings: tuple[Grouping, ...] = (Grouping(8, 56, 9, 0.9, every=2), Grouping(5, 40, 6, 0.9))
+    groupings: tuple[Grouping, ...] = (Grouping(8, 56, 9, 0.9), Grouping(5, 40, 6, 0.9))
     start: str = "smooth"  # its row of `STARTS`
     uses: int = 3  # of groups, before they are matched again
     lead_in: float = 0.8  # the share of its steps that `joint` takes where `nonlocal` follows
@@ -104,7 +104,7 @@ RECIPES = {
             noise_floor=0.2,
             trust=1.8,
         ),
-        (Grouping(7, 32, 7, every=3), Grouping(4, 16, 4, every=2)),
+        (Grouping(7, 32, 7, every=3, far=0.15), Grouping(4, 16, 4, every=2, far=0.15)),
         uses=2,
         lead_in=0.5,
         wide_every=6,

@@ -36,6 +36,7 @@ class Grouping(NamedTuple):
     gain: float = 1.0  # on the threshold
     taper: float = 0.3  # how much less a patch's rim counts than its middle, where patches are averaged
     every: int = 1  # see `lattice`
+    far: float = 0.3  # nearby patches are a safer bet: see `Search.handicap`
 
 
 class Region(NamedTuple):
@@ -120,7 +121,7 @@ class GroupShrinkage:
         """
         self._uses, self._coupling, self._workers, self._frames = uses, float(coupling), workers, frames
         self._search = search = STILL if frames == 1 else MOVING._replace(frames=min(frames, MOVING.frames))
-        self._handicap = self._search.handicap()
+        self._handicaps = {grouping: search.handicap(grouping.far) for grouping in groupings}
         self._scratch = per_thread(lambda: (matching.new_scratch(search), group_filter.new_scratch()))
         sizes = [max(size, self._search.side + LARGEST_PATCH - 1) for size in shape[1:]]  # smaller ones are mirrored
         self._padding = [(0, 0), (0, 0), *((0, padded - size) for padded, size in zip(sizes, shape[1:], strict=True))]
@@ -144,7 +145,7 @@ class GroupShrinkage:
             region, (piles, scratch) = groups.regions[cell], self._scratch()
             if rematch:
                 where = self._image[0].ravel(), self._image.shape[2], padded.shape[2], groups.grouping.size, groups.taps
-                match(*where, self._search, self._handicap, region.references, piles, region.members)
+                match(*where, self._search, self._handicaps[groups.grouping], region.references, piles, region.members)
             settings = groups.taper, tau * groups.grouping.gain, self._coupling, rematch, scratch
             filter_groups(self._image[:channels], region.members, *settings, self._sums, groups.shares, region.energies)
 

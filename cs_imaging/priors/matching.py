@@ -1,14 +1,14 @@
 """Finding, for a patch, the patches near it that are most like it: in its own frame, and along its motion in others.
 
-Two short cuts save most of the time, for 0.01 dB. Patches are compared on a lattice of their pixels. And
-candidates are dealt into piles, of which only the best of each can join the group.
+There are two short cuts. Patches may be compared on a lattice of their pixels. And candidates are dealt into piles, of
+which only the best of each can join the group.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import inner, jit
+from .._kernels.jit import inline, inner, jit
 from .._kernels.lanes import (
     GANG,
     LANES,
@@ -27,7 +27,6 @@ from .._types import Array
 
 STRIP = 16  # candidates side by side. GANG such rows are a hand, which is dealt onto as many piles.
 HAND = GANG * STRIP
-FAR_HANDICAP = 0.15  # nearby patches are a safer bet, so a distance is raised by this share at the edge of the search
 LEAST_DISTANCE = 1e-30  # so that, among equal patches, the handicap puts the reference first
 EMPTY = 2.0**127  # a pile's first key
 
@@ -39,10 +38,10 @@ class Search(NamedTuple):
     frames: int = 1  # around the reference's own
     wander: int = 0  # how far the square may follow the motion
 
-    def handicap(self) -> Array:
-        """By a candidate's place beside the middle of the search."""
+    def handicap(self, far: float) -> Array:
+        """By a candidate's place beside the middle of the search. A distance at its edge is raised by the share `far`."""
         distance = np.hypot(*np.indices((2 * self.side,) * 2) - self.side)
-        return (1 + FAR_HANDICAP * distance / (self.side / 2)).astype(np.float32)
+        return (1 + far * distance / (self.side / 2)).astype(np.float32)
 
 
 def lattice(size: int, every: int) -> Array:
@@ -58,7 +57,9 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(search: Search) -> Scratch:
-    return Scratch(np.arange(TAGS, dtype=np.int32), aligned_zeros((TAGS,), np.int32), np.zeros(search.frames, np.int64))
+    return Scratch(
+        np.arange(TAGS, dtype=np.int32), aligned_zeros((2 * TAGS,), np.int32), np.zeros(search.frames, np.int64)
+    )
 
 
 @jit
@@ -81,8 +82,7 @@ def match(
     """
     (tags, keys, corners), (side, frames, wander), (batches, wanted, _) = scratch, search, members.shape
     last_top, last_left, square = height - size + 1 - side, pitch - LANES - size + 1 - side, side * side
-    # Each hand starts some piles on: an odd number, so that a pattern spreads over them, and more for a larger group.
-    skew = wanted // 2 | 1
+    skew = _skew(wanted)
     piles, shift = (HAND + skew * (frames * square // HAND - 1) + 31) & -32, 4 if side == STRIP else 5
     for g in range(batches * LANES):
         listed = np.uint64(g if g < len(references) else g % len(references))  # spare lanes repeat the first groups
@@ -121,6 +121,15 @@ def match(
         for k in range(wanted):
             i = keys[k] & (TAGS - 1)
             members[batch, k, lane] = corners[i >> 2 * shift] + (i >> shift & (side - 1)) * pitch + (i & (side - 1))
+
+
+@inline
+def _skew(wanted: int) -> int:
+    """How many piles on each hand starts. It is odd, so that a pattern spreads over them.
+
+    A small group loses nothing to few piles, and a large one up to 0.05 dB. Fitted with the schedules.
+    """
+    return min(max(wanted // 2, 3 * wanted - 72), HAND - 1) | 1
 
 
 @inner

@@ -36,7 +36,7 @@ def matched(image, size, count):
     members, search, pitch = np.zeros((1, count, LANES), np.int32), groups.STILL, image.shape[1]
     where = image.ravel(), pitch, len(image), size, np.argwhere(matching.lattice(size, 2)) @ (pitch, 1), search
     matching.match(
-        *where, search.handicap(), np.pad(references, ((0, 0), (1, 0))), matching.new_scratch(search), members
+        *where, search.handicap(0.3), np.pad(references, ((0, 0), (1, 0))), matching.new_scratch(search), members
     )
     return references, members
 
@@ -47,7 +47,7 @@ def test_matching_agrees_with_a_sort_of_the_piles(size):
     references, members = matched(image, size, 24)
     patches, (y, x) = sliding_window_view(image[:, :-LANES], (size, size)), np.indices((32, 32))
     for (row, column), group in zip(references, members[0].T, strict=True):
-        handicap = 1 + matching.FAR_HANDICAP * np.hypot(y - row, x - column) / 16
+        handicap = 1 + 0.3 * np.hypot(y - row, x - column) / 16
         gaps = (patches - patches[row, column])[..., matching.lattice(size, 2)]
         order = np.argsort(np.sum(gaps**2, axis=2) * handicap, axis=None)
         piles = 13 * (y // 8 * 2 + x // 16) + y % 8 * 16 + x % 16
