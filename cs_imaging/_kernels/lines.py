@@ -4,7 +4,8 @@ A kernel that takes the tuple `line_of(size)` is compiled for that size, so that
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from llvmlite.ir import IRBuilder, Value
@@ -43,24 +44,16 @@ def summed(_: Context, value: Registers) -> Typed:
     return Registers(1)(value), generate
 
 
-@intrinsic
-def dct(_: Context, value: Registers) -> Typed:
-    """The orthonormal DCT along a line whose length is a power of two."""
+def _transform(emit: Callable[[IRBuilder, Array, list[Value]], list[Value]]) -> Callable[..., Any]:
+    @intrinsic
+    def transform(_: Context, value: Registers) -> Typed:
+        def generate(_context: BaseContext, builder: IRBuilder, _signature: Signature, values: list[Value]) -> Value:
+            line = cgutils.unpack_tuple(builder, values[0])
+            return cgutils.pack_array(builder, emit(builder, dct_matrix(value.count), line))
 
-    def generate(_context: BaseContext, builder: IRBuilder, _signature: Signature, values: Sequence[Value]) -> Value:
-        line = cgutils.unpack_tuple(builder, values[0])
-        return cgutils.pack_array(builder, _forward(builder, dct_matrix(value.count), line))
+        return value(value), generate
 
-    return value(value), generate
-
-
-@intrinsic
-def inverse_dct(_: Context, value: Registers) -> Typed:
-    def generate(_context: BaseContext, builder: IRBuilder, _signature: Signature, values: Sequence[Value]) -> Value:
-        line = cgutils.unpack_tuple(builder, values[0])
-        return cgutils.pack_array(builder, _backward(builder, dct_matrix(value.count), line))
-
-    return value(value), generate
+    return transform
 
 
 def _forward(builder: IRBuilder, matrix: Array, line: list[Value]) -> list[Value]:
@@ -92,3 +85,7 @@ def _product(builder: IRBuilder, matrix: Array, line: list[Value]) -> list[Value
 
     add = functools.partial(builder.fadd, flags=FUSE)
     return [functools.reduce(add, map(times, row, line)) for row in matrix]
+
+
+# The orthonormal DCT along a line whose length is a power of two, and back.
+dct, inverse_dct = _transform(_forward), _transform(_backward)

@@ -39,7 +39,7 @@ class Search(NamedTuple):
     wander: int = 0  # how far the square may follow the motion
 
     def handicap(self, far: float) -> Array:
-        """By a candidate's place beside the middle of the search. A distance at its edge is raised by the share `far`."""
+        """By a candidate's place beside the middle of the search. At the edge it adds the share `far`."""
         distance = np.hypot(*np.indices((2 * self.side,) * 2) - self.side)
         return (1 + far * distance / (self.side / 2)).astype(np.float32)
 
