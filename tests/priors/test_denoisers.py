@@ -49,11 +49,13 @@ def test_matching_agrees_with_a_sort_of_the_piles(size):
     for (row, column), group in zip(references, members[0].T, strict=True):
         handicap = 1 + 0.3 * np.hypot(y - row, x - column) / 16
         gaps = (patches - patches[row, column])[..., matching.lattice(size, 2)]
-        order = np.argsort(np.sum(gaps**2, axis=2) * handicap, axis=None)
+        order = np.argsort(distances := np.sum(gaps**2, axis=2) * handicap, axis=None)
         piles = 13 * (y // 8 * 2 + x // 16) + y % 8 * 16 + x % 16
         nearest = order[np.sort(np.unique(piles.ravel()[order], return_index=True)[1])[:24]]
-        assert sorted(group) == sorted(nearest // 32 * image.shape[1] + nearest % 32)
-        assert set(nearest) <= set(order[:36])
+        found = np.sort(distances[divmod(group, image.shape[1])])
+        np.testing.assert_allclose(found, distances.ravel()[nearest], rtol=2**-12)  # a key keeps so many bits
+        assert len(set(group)) == 24
+        assert found[-1] <= distances.ravel()[order[36]]
 
 
 def test_a_reference_is_in_its_own_group_where_all_patches_are_equal():
