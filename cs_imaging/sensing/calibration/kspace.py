@@ -59,7 +59,8 @@ def spikes(kspace: Array, is_real: bool) -> Array:
     values, twins = flat[places], flat[opposite := mirrors(kspace.shape)[places]]
     sizes, (largest, typical) = np.abs(values), _neighbours(kspace, places)
     lone = (sizes > SPIKE * largest) & (sizes > (least := harmless(sizes) + 1e-5 * sizes.max())) & (places != opposite)
-    products = (values * twins)[~np.isnan(twins) & ~lone & ~np.isin(opposite, places[lone])]
+    unit = sizes.max() or 1.0  # so that no product overflows
+    products = (values / unit * (twins / unit))[~np.isnan(twins) & ~lone & ~np.isin(opposite, places[lone])]
     coherence = abs(products.sum()) / (np.abs(products).sum() or np.inf)
     # Where the image may be real, a twin that was not sampled may well exist.
     wrong = lone & np.where(np.isnan(twins), coherence < NEARLY_REAL and not is_real, SPIKE * np.abs(twins) < sizes)

@@ -10,6 +10,7 @@ from ..._types import Array
 THOROUGH_STEPS = 60
 CARRY = 0.8  # the most of the last correction that is the next guess. All would resonate with the loop's momentum.
 ROUNDING = 1e-14  # of the squared residual, beside the image's own energy
+ROUNDED = 1e-10  # likewise, of a correction that is only rounding error, and would pile up if it were carried
 
 Linear = Callable[[Array], Array]  # on float32 images. The result may be overwritten by the next call.
 
@@ -35,8 +36,8 @@ class WarmGradients:
     ) -> Array:
         """The correction of the image `z`."""
         residual = np.array(b, order="C")
-        correction, product = self._first_guess(normal, ridge, residual)
-        floor, direction, energy = ROUNDING * ridge**2 * _dot(z, z), np.zeros_like(residual), 1.0
+        correction, product = self._first_guess(normal, ridge, residual, own := _dot(z, z))
+        floor, direction, energy = ROUNDING * ridge**2 * own, np.zeros_like(residual), 1.0
         for _ in range(THOROUGH_STEPS if thorough else self._steps):
             eased = precondition(residual)
             energy, previous = _dot(residual, eased), energy
@@ -55,13 +56,13 @@ class WarmGradients:
         self._last, self._product = (None, None) if thorough else (correction, product)
         return correction
 
-    def _first_guess(self, normal: Linear, ridge: float, residual: Array) -> tuple[Array, Array]:
-        """Some of the last correction, and N times that. It is taken off the residual."""
+    def _first_guess(self, normal: Linear, ridge: float, residual: Array, energy: float) -> tuple[Array, Array]:
+        """Some of the last correction, and N times that. It is taken off the residual. `energy` is ‖z‖²."""
         if (last := self._last) is None:
             return np.zeros_like(residual), np.zeros_like(residual)
         product = np.array(normal(last), order="C") if self._product is None else self._product
         share = CARRY
-        if self._wary:
+        if self._wary or _dot(last, last) < ROUNDED * energy:
             curvature = _dot(last, product) + ridge * _dot(last, last)
             share = min(max(_dot(last, residual) / curvature, 0), CARRY) if curvature > 0 else 0
         last *= share
