@@ -1,4 +1,4 @@
-"""Numba's compiler, less the passes that kernels have no use for. That saves a fifth of the wait on a first run."""
+"""Numba's compiler, less the passes that kernels have no use for. That saves a tenth of the time to compile."""
 
 from llvmlite.binding import Linkage, ModuleRef
 from numba.core.codegen import JITCodeLibrary

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.lanes import LANES
+from .._kernels.lanes import LANES, whole
 from .._kernels.threads import Workers, per_thread
 from .._types import Array
 from . import group_filter, matching
@@ -74,7 +74,7 @@ class Groups:
         self._turn += 1
         for k, parts in enumerate(zip(*by_frame, strict=True)):
             references = np.concatenate(parts)
-            members = np.empty((-(-len(references) // LANES), self.grouping.members, LANES), np.int32)
+            members = np.empty((whole(len(references)) // LANES, self.grouping.members, LANES), np.int32)
             self.regions[divmod(k, len(across))] = Region(references, members, np.zeros((2, LANES), np.float32))
 
 
