@@ -23,7 +23,7 @@ from .sensing.measure import measure as measure
 from .sensing.storage import load_measurements as load_measurements
 from .sparse.factorization import factorize as factorize
 from .sparse.solve import solve as solve
-from .studies.benchmark import benchmark as benchmark
+from .studies.benchmarks.benchmark import benchmark as benchmark
 from .studies.experiments.experiment import experiment as experiment
 from .studies.side_by_side import plot as plot
 

@@ -15,7 +15,7 @@ from ..._types import Seed
 from ...io.files import FilePath
 from ...io.plotting import require_plotting
 from ...sparse.baselines import find_solver
-from ..benchmark_plan import named_solvers
+from ..benchmarks.plan import named_solvers
 from ..fingerprints import fingerprint
 from ..folder import open_ledger
 from ..image_sets import digest

@@ -9,27 +9,27 @@ from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from .._checks import integer, warn
-from .._limits import MAX_PIXELS
-from .._own_parts import Function
-from .._pixels import checked_range
-from .._types import Seed
-from ..blocks.matrices import MatrixSource
-from ..io.arrays import ArraySource
-from ..io.files import FilePath
-from ..io.plotting import require_plotting
-from ..sparse.solvers import Tuning, check_keywords
-from .benchmark_plan import Run, checked_options, recorded_settings, runs_of_solvers, runs_of_variants
-from .benchmark_report import report_of
-from .benchmark_work import Work
-from .folder import open_ledger
-from .image_sets import Images, ImageSet, digest
-from .ledger import Ledger
-from .protocol import MAX_TRIALS, TABLE3_TRIALS
-from .results import Row
-from .runner import Runner
+from ..._checks import integer, warn
+from ..._limits import MAX_PIXELS
+from ..._own_parts import Function
+from ..._pixels import checked_range
+from ..._types import Seed
+from ...blocks.matrices import MatrixSource
+from ...io.arrays import ArraySource
+from ...io.files import FilePath
+from ...io.plotting import require_plotting
+from ...sparse.solvers import Tuning, check_keywords
+from ..folder import open_ledger
+from ..image_sets import Images, ImageSet, digest
+from ..ledger import Ledger
+from ..protocol import MAX_TRIALS, TABLE3_TRIALS
+from ..results import Row
+from ..runner import Runner
+from ..study import Study, concluded, listed, recorded_seed
+from .plan import Run, checked_options, recorded_settings, runs_of_solvers, runs_of_variants
+from .report import report_of
 from .sampling import Sampling
-from .study import Study, concluded, listed, recorded_seed
+from .work import Work
 
 KEYS = {"image": str, "variant": str, "sensing": str, "ratio": float, "solver": str, "method": str, "trial": int}
 COLUMNS = {"psnr": float, "ssim": float, "seconds": float, "measurements_per_pixel": float, "seed": int}

@@ -8,21 +8,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from .._checks import warn
-from .._pixels import required_range
-from .._types import Array
-from ..io.image_output import save_image
-from ..io.plotting import FONT_SIZE, literal
-from .benchmark_plan import Run
-from .benchmark_report import labelled
-from .benchmark_trials import Outcome, Trial, run_trial
-from .image_sets import ImageSet
-from .ledger import Ledger
-from .plots import write_plot
-from .results import Row
-from .runner import Runner
-from .side_by_side import MOST_IMAGES, busiest_square, plot
-from .study import fill
+from ..._checks import warn
+from ..._pixels import required_range
+from ..._types import Array
+from ...io.image_output import save_image
+from ...io.plotting import FONT_SIZE, literal
+from ..image_sets import ImageSet
+from ..ledger import Ledger
+from ..plots import write_plot
+from ..results import Row
+from ..runner import Runner
+from ..side_by_side import MOST_IMAGES, busiest_square, plot
+from ..study import fill
+from .plan import Run
+from .report import labelled
+from .trials import Outcome, Trial, run_trial
 
 
 class Job(NamedTuple):

@@ -3,17 +3,17 @@
 from dataclasses import dataclass, field
 from functools import partial
 
-from .._kernels.threads import Workers, slices
-from .._kernels.timing import timed_warm
-from .._own_parts import OwnPartError
-from .._pixels import depth_of
-from .._types import Array
-from ..metrics import psnr, ssim
-from ..reconstruction.block_problem import block_problem
-from ..reconstruction.reconstruct import reconstruct
-from ..sensing.measure import measure
-from ..sensing.measurements import Measurements
-from .results import Row
+from ..._kernels.threads import Workers, slices
+from ..._kernels.timing import timed_warm
+from ..._own_parts import OwnPartError
+from ..._pixels import depth_of
+from ..._types import Array
+from ...metrics import psnr, ssim
+from ...reconstruction.block_problem import block_problem
+from ...reconstruction.reconstruct import reconstruct
+from ...sensing.measure import measure
+from ...sensing.measurements import Measurements
+from ..results import Row
 
 
 @dataclass(frozen=True)

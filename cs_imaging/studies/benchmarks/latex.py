@@ -4,7 +4,7 @@ import itertools
 import re
 from typing import NamedTuple
 
-from .tables import escaped, latex_float
+from ..tables import escaped, latex_float
 
 MOST_COLUMNS = 12  # that fit across a page. Beyond that only the mean is shown, and then the table goes on below.
 

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._checks import choice, number, numeric_array
-from .._pixels import check_within_range, required_range
-from .._types import Array
-from ..blocks.grid import Grid
-from ..blocks.matrices import matrix_size, resolve_matrix
-from ..sensing.measure import given_options, make_sensing, options_of
-from ..sensing.selections import SELECTIONS, SIMULATED
-from .image_sets import digest
-from .protocol import COMPARED_BLOCK, TABLE3_RATIOS
-from .results import Row
-from .study import listed
+from ..._checks import choice, number, numeric_array
+from ..._pixels import check_within_range, required_range
+from ..._types import Array
+from ...blocks.grid import Grid
+from ...blocks.matrices import matrix_size, resolve_matrix
+from ...sensing.measure import given_options, make_sensing, options_of
+from ...sensing.selections import SELECTIONS, SIMULATED
+from ..image_sets import digest
+from ..protocol import COMPARED_BLOCK, TABLE3_RATIOS
+from ..results import Row
+from ..study import listed
 
 SAMPLING_OPTIONS = ("selection", "mask", "block", "stride", "edge", "matrix", "means")
 

@@ -4,20 +4,20 @@ import itertools
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from .._checks import choice, integer, number
-from .._own_parts import Function, OwnPart, is_own
-from ..blocks.presets import block_choices
-from ..io.arrays import array_from
-from ..reconstruction.methods import METHODS, MOST_EFFORT, chosen_method
-from ..sensing.quantiser import MOST_BITS
-from ..sparse.baselines import BASELINES, SOLVER_NAMES
-from ..sparse.solvers import DEFAULT_SOLVER, Tuning
-from .fingerprints import fingerprint
-from .image_sets import printable
-from .protocol import COMPARED_METHOD, TABLE3_SOLVERS
-from .results import Row
+from ..._checks import choice, integer, number
+from ..._own_parts import Function, OwnPart, is_own
+from ...blocks.presets import block_choices
+from ...io.arrays import array_from
+from ...reconstruction.methods import METHODS, MOST_EFFORT, chosen_method
+from ...sensing.quantiser import MOST_BITS
+from ...sparse.baselines import BASELINES, SOLVER_NAMES
+from ...sparse.solvers import DEFAULT_SOLVER, Tuning
+from ..fingerprints import fingerprint
+from ..image_sets import printable
+from ..protocol import COMPARED_METHOD, TABLE3_SOLVERS
+from ..results import Row
+from ..study import listed
 from .sampling import SAMPLING_OPTIONS, Sampling, identity
-from .study import listed
 
 FOR_THE_PROBLEM = ("preset", "dictionary", "normalize")
 FOR_BLOCKS = (*FOR_THE_PROBLEM, "shrinkage", *Tuning.__annotations__)

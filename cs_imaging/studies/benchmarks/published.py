@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from .published import published
-from .results import Row
-from .tables import grouped, mean
+from ..published import published
+from ..results import Row
+from ..tables import grouped, mean
 
 MEAN = "\0mean"  # in place of an image's name, which cannot be this
 TABLE3_SOLVERS = {"lq": "lq", "GOMP": "gomp", "SCSA": "scsa", "EM-GM-AMP": "em-gm-amp"}

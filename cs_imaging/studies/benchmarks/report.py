@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..blocks.presets import PRESETS
-from .benchmark_latex import Cell, as_table_3
-from .benchmark_published import MEAN, Published, published_beside
-from .ledger import Ledger
-from .plots import Chart, Line, Plot, natural_order
-from .results import Row
-from .study import Report
-from .tables import Table, grouped, mean, median
+from ...blocks.presets import PRESETS
+from ..ledger import Ledger
+from ..plots import Chart, Line, Plot, natural_order
+from ..results import Row
+from ..study import Report
+from ..tables import Table, grouped, mean, median
+from .latex import Cell, as_table_3
+from .published import MEAN, Published, published_beside
 
 MOST_TICKS = 9
 

@@ -1,0 +1,1 @@
+"""Scoring methods on images: the plan, the work, and the tables."""
