@@ -18,8 +18,8 @@ from cs_imaging.sensing.kinds import Sensing
 RELEASED = """Measurements benchmark dct_dictionary experiment factorize load_codes load_measurements measure psnr
 read_image reconstruct solve sparse_code ssim"""
 # A part may import only those before it.
-ORDER = """_types _checks _limits _kernels _own_parts _pixels io sparse metrics priors decoding blocks sensing mri
-coding checks reconstruction studies cli __main__"""
+ORDER = """_types _checks _limits _kernels _own_parts _pixels io sparse metrics priors decoding blocks checks sensing
+mri coding reconstruction studies cli __main__"""
 APART = {("sparse", "io"), ("priors", "io"), ("decoding", "io"), ("blocks", "decoding"), ("coding", "priors")}
 
 PACKAGE = Path(cs.__file__).parent

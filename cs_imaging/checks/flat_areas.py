@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .._types import Array
 from ..decoding.problem import Problem
-from ..sensing.posing import Scan
-from .surprise import Neighbours
 
 # Set by hand, and checked on the scans afm and spiral.
 WINDOW_WIDTH = 0.7  # of the window that predicts a pixel, in spacings of the scan's pixels
@@ -25,14 +24,32 @@ class FlatNoise(NamedTuple):
     loudness: float = 1.0  # the root of E[σ⁴]/E[σ²], over the RMS. A threshold has to hold where the noise is loudest.
 
 
-def flat_noise(problem: Problem, scan: Scan) -> FlatNoise | None:
+class Neighbours:
+    """Means of a scan's readings around each of them, without its own, in a Gaussian window of this deviation."""
+
+    def __init__(self, places: Array, plane: tuple[int, int], width: float) -> None:
+        self._places = places
+        self._plane = plane
+        reach = round(3 * width)
+        self._window = np.exp(-0.5 * (np.arange(-reach, reach + 1) / width) ** 2)
+        self.weight = self._sum(np.ones(len(places)))  # where its own would have 1
+
+    def mean(self, numbers: Array) -> Array:
+        return self._sum(numbers) / np.maximum(self.weight, 1e-9)
+
+    def _sum(self, numbers: Array) -> Array:
+        image = np.zeros(self._plane, numbers.dtype)
+        image.ravel()[self._places] = numbers
+        for axis in (0, 1):
+            image = scipy.ndimage.correlate1d(image, self._window, axis, mode="constant")
+        return image.ravel()[self._places] - numbers
+
+
+def flat_noise(problem: Problem, places: Array, gains: Array) -> FlatNoise | None:
     """For a variance of a + b·brightness. None if there are too few readings."""
-    values = problem.y.reshape(scan.places.shape)
-    usable = problem.counted.reshape(scan.places.shape) & (scan.gains != 0)
-    layers = [
-        _tiles(values[k, kept], scan.places[k, kept], scan.gains[k, kept], problem.plane)
-        for k, kept in enumerate(usable)
-    ]
+    values = problem.y.reshape(places.shape)
+    usable = problem.counted.reshape(places.shape) & (gains != 0)
+    layers = [_tiles(values[k, kept], places[k, kept], gains[k, kept], problem.plane) for k, kept in enumerate(usable)]
     variances, means = np.hstack(layers)
     if len(variances) < FEWEST_TILES:
         return None

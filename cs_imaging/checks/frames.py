@@ -1,34 +1,36 @@
 """Whether frames belong together: does decoding them as one predict held-out readings better than each alone?"""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from .._pixels import as_complex
 from .._types import Array
 from ..decoding.decoder import Decoder
-from ..sensing.posing import Clues, Posed
-from .held_out import FEWEST_HELD, SIGNIFICANT, Trial, held_out, lead
-from .model import is_only_noise
+from ..decoding.problem import Problem
+from .families.general import Family
+from .held_out import FEWEST_HELD, SIGNIFICANT, Trial, lead
+from .likeness import is_only_noise
+
+Apart = Callable[[Array], Iterable[tuple[Problem, Array]]]  # each frame's own problem, with its part of a mask
 
 
-def belong_together(decoder: Decoder, clues: Clues, each_alone: Iterable[Posed], method: str, noise: float) -> bool:
-    """`each_alone` has a problem for each frame, in the same units."""
+def belong_together(decoder: Decoder, family: Family, apart: Apart, method: str, noise: float) -> bool:
     problem = decoder.problem
     if method == "linear" or is_only_noise(problem, noise):
         return True
-    if _likeness(decoder.start(noise), problem.is_complex) > problem.recipe.alike:
+    if _likeness(decoder.start(noise), problem.is_complex) > problem.recipe.min_frame_correlation:
         return True
-    held = held_out(decoder.problem, clues, like_the_unseen=True)
+    held = family.held_out(problem, like_the_unseen=True)
     if held.sum() < FEWEST_HELD:
         return True
-    together = Trial(decoder.problem, clues, held, decoder.workers, decoder.effort)
-    alone = []
-    for posed, own in zip(each_alone, held.reshape(decoder.problem.shape[0], -1), strict=True):
-        trial = Trial(posed.problem, posed.clues, own, decoder.workers, decoder.effort)
-        alone.append(trial.misses(trial.decoder.refine(method, noise)))
-    x = together.decoder.refine(method, noise)
-    return lead(together.misses(x), np.concatenate(alone)) > SIGNIFICANT
+
+    def misses(whole: Problem, unseen: Array) -> Array:
+        trial = Trial(whole, unseen, decoder)
+        return trial.misses(trial.decoder.refine(method, noise))
+
+    alone = np.concatenate([misses(frame, own) for frame, own in apart(held)])
+    return lead(misses(problem, held), alone) > SIGNIFICANT
 
 
 def _likeness(video: Array, is_complex: bool) -> float:

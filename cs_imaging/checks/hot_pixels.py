@@ -1,12 +1,18 @@
 """Hot pixels, stars and glints. Sensing the whole image smears one all over it, so they are taken out first."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy
 
 from .._types import Array
 from ..decoding.contrast import FLAT
+from ..decoding.decoder import Decoder
 from ..decoding.loop import WELL_POSED, Projection
+from ..decoding.problem import Problem
 from ..sparse.gradients import conjugate_directions
+from .families.general import Family
+from .held_out import BETTER
 
 # Fitted on scikit-image's camera, with hot pixels and glints.
 BACKGROUND_BLUR = 9  # pixels
@@ -18,8 +24,27 @@ MOST_ROUNDS = 60
 FIT_STEPS = 6
 
 
-def find_hot_pixels(start: Array, project: Projection) -> Array | None:
-    """A sparse image of the spikes, by matching pursuit on what a smooth background leaves of the readings."""
+def find_hot_pixels(decoder: Decoder, family: Family, noise: float | None) -> Array | None:
+    """A sparse image of those that a search proposes, if held-out readings confirm them."""
+    problem = decoder.problem
+    if (problem.complete and noise == 0) or not family.smears_hot_pixels:
+        return None
+    level = noise or 0.0
+    spikes = _proposed(decoder.start(level), decoder.project)
+    plain = None if spikes is None else family.trial(problem, decoder)
+    if spikes is None or plain is None:
+        return spikes
+    spiked = plain.with_problem(without_image(spikes, problem))
+    is_confirmed = spiked.error(spiked.decoder.start(level)) < BETTER * plain.error(plain.decoder.start(level))
+    return spikes if is_confirmed else None
+
+
+def without_image(image: Array, problem: Problem) -> Problem:
+    return replace(problem, y=(problem.y - problem.A.forward(image)) * problem.counted)
+
+
+def _proposed(start: Array, project: Projection) -> Array | None:
+    """By matching pursuit on what a smooth background leaves of the readings."""
     spikes = np.zeros_like(start)
     support = np.zeros(start.shape, bool)
     x = start.copy()

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from .._types import Array
+from .held_out import FEWEST_READINGS
 
-FEWEST_READINGS = 64
 MOST_READINGS = 20_000
 # Set by hand, and checked on the MRI data of docs/data.md.
 LOWEST_SHARE = 0.05  # of the readings, by frequency, which are left out: there a spectrum is far from a power law

@@ -79,7 +79,7 @@ def execute(args: argparse.Namespace) -> None:
         checked_shape(args.shape, args.max_pixels)
     taken = importer.read(args)
     first = next(taken.parts())
-    if not first.sensing.pose(first, first.pixel_scale, exact=True).clues.sees_mean:
+    if not first.sensing.sees_mean(first.readings):
         warn(BLIND_TO_THE_MEAN)
     save_and_report(args, taken)
 

@@ -111,7 +111,6 @@ def reconstruct_and_report(
     args: argparse.Namespace, taken: "cs.Measurements", reference: Array | None, white: float | None
 ) -> None:
     method = chosen(args, taken.sensing.name)
-    facts, lines = sampling(taken)
     frames = bool(taken.axes.frames)
     map_path = args.uncertainty if isinstance(args.uncertainty, str) else None
     if args.phase and not taken.is_complex:
@@ -125,6 +124,7 @@ def reconstruct_and_report(
     with compile_notice(), compiling_ahead(method, args.threads):
         settings |= {"method": method, "callback": curve, "progress": wants_progress()}
         result = cs.reconstruct(taken, full_output=True, uncertainty=bool(args.uncertainty), **settings)
+    facts, lines = sampling(taken)  # only now, when every part of a volume has been read
     checks, verdict = checked(result, args.warnings)
     image = result.image
     layout: Options = {"frames": frames, "place": Place.of(taken), "frame_rate": taken.frame_rate}
@@ -181,7 +181,7 @@ def _panels(
     taken: "cs.Measurements", result: Result, title: str, reference: Array | None, white: float | None
 ) -> list[Panel]:
     first = next(taken.parts())
-    sampled = [Panel(name, pixels, 0, 1) for name, pixels in first.sensing.pictures(first).items()]
+    sampled = [Panel(name, pixels, 0, 1) for name, pixels in first.sensing.pictures(first.readings).items()]
     found, *expected = result.panels(title, white)
     if reference is None:
         return [found, *expected, *sampled]

@@ -28,4 +28,6 @@ def execute(args: argparse.Namespace) -> None:
     reconstruct.chosen(args, args.sensing)
     image = read_image(args)
     white = required_range(image.frames, args.data_range)
-    reconstruct.reconstruct_and_report(args, measure_image(args, image), image.frames, white)
+    taken = measure_image(args, image)
+    args.noise = None  # it was the noise to simulate. The measurements know theirs, with that of any rounding.
+    reconstruct.reconstruct_and_report(args, taken, image.frames, white)

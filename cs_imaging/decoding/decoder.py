@@ -2,9 +2,10 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,29 +25,49 @@ NARROWEST_SMOOTHING = 0.3  # at the last step
 LINEAR_MOMENTUM = 0.8
 LINEAR_TRUST = 0.3  # the error expected of a smoothed image, over its contrast
 LINEAR_STEPS = 40
-# After the last step. Chosen on the Shepp–Logan phantom.
-BOUNDS_ROUNDS = 4
-BOUNDS_TRUST = 0.1  # the error expected of a clipped image, over its contrast
+LIMIT_ROUNDS = 4  # after the last step. Chosen on the Shepp–Logan phantom.
 # Bands, fitted on scikit-image's astronaut and rocket.
 STRONG_BANDS = 2.2  # the contrast of all bands is taken to be shared by at most this many
 QUIET = 0.1  # noise up to this share of the contrast is too little for bands to tell of each other's values
 
 
+class Limit(NamedTuple):
+    """Something that the true image is known to obey, such as bounds."""
+
+    impose: Callable[[Array], object]  # on an image, in place
+    is_uniform: bool = False  # the same at every pixel
+
+
 class Decoder:
     """Decodes one problem, at any noise level. It keeps the projection and the smooth images between calls."""
 
-    def __init__(self, problem: Problem, workers: Workers, effort: float = 1.0) -> None:
+    def __init__(self, problem: Problem, workers: Workers, effort: float = 1.0, limits: Sequence[Limit] = ()) -> None:
         self.problem = problem
         self.workers = workers
         self.effort = effort
+        self.limits = limits
         self.project = problem.projection(problem, workers)
         self._starts: dict[float, Array] = {}  # each holds the last image only, by its noise level
         self._linears: dict[float, Array] = {}
+
+    def of(self, problem: Problem) -> "Decoder":
+        """One like this, for that problem."""
+        return self if problem is self.problem else Decoder(problem, self.workers, self.effort, self.limits)
 
     def with_effort(self, effort: float) -> "Decoder":
         """One that shares this one's projection."""
         other = copy.copy(self)
         other.effort = effort
+        return other
+
+    def within(self, limits: Sequence[Limit]) -> "Decoder":
+        """Likewise, with these limits."""
+        if not (limits or self.limits):
+            return self
+        other = copy.copy(self)
+        other.limits = limits
+        other._starts = {}
+        other._linears = {}
         return other
 
     def starting_by(self, start: Callable[[Problem, float, Workers], Array]) -> "Decoder":
@@ -66,7 +87,7 @@ class Decoder:
     ) -> Array:
         """The method's result. For `last` and `linear_share`, see `Recipe`. `watch` is shown each step's image."""
         if self.problem.complete and not noise:
-            return self._clip(self.start(0.0).copy())
+            return self._limited(self.start(0.0).copy())
         if method == "linear":
             return self._settled(self._smoothed(noise, LINEAR_STEPS, watch), noise)
         x = self.refine(method, noise, last, watch)
@@ -112,27 +133,28 @@ class Decoder:
             self._linears = {noise: self._smoothed(noise, LINEAR_STEPS)}
         return self._linears[noise]
 
-    def within_bounds(self, x: Array, noise: float) -> Array:
-        """A copy that takes turns between the bounds and the readings, and ends within the bounds."""
+    def within_limits(self, x: Array, noise: float) -> Array:
+        """A copy that ends within the limits. With exact readings it takes turns between those and the limits."""
         result = x.copy()
-        ridge = (self._of_one_real_number(noise) / (BOUNDS_TRUST * contrast_of(x).ordinary or 1)) ** 2
-        for _ in range(BOUNDS_ROUNDS):
-            clipped = self._clip(result.copy())
-            if np.array_equal(clipped, result):
+        for _ in range(0 if noise else LIMIT_ROUNDS):
+            limited = self._limited(result.copy())
+            if np.array_equal(limited, result):
                 break
-            self.project(clipped, ridge, result)
-        return self._clip(result)
+            self.project(limited, 0.0, result)
+        return self._limited(result)
 
-    def _clip(self, x: Array) -> Array:
+    def _limited(self, x: Array) -> Array:
         """In place."""
-        return x if self.problem.bounds is None else np.clip(x, *self.problem.bounds, out=x)
+        for limit in self.limits:
+            limit.impose(x)
+        return x
 
     def _settled(self, x: Array, noise: float) -> Array:
-        """A copy that, without noise, reproduces the readings as far as the bounds allow."""
+        """A copy that, without noise, reproduces the readings as far as the limits allow."""
         result = x.copy()
         if not noise:
             self.project(x, 0.0, result, thorough=True)
-        return result if self.problem.bounds is None else self.within_bounds(result, noise)
+        return self.within_limits(result, noise) if self.limits else result
 
     def _smoothed(self, noise: float, count: int, watch: Watch | None = None) -> Array:
         problem = self.problem
@@ -180,8 +202,8 @@ class Decoder:
                 if watch is not None:
                     watch(image)
 
-            def denoise_within_bounds(image: Array, tau: float, step: int, out: Array) -> None:
+            def denoise_within_limits(image: Array, tau: float, step: int, out: Array) -> None:
                 denoise(image, tau, step, out)
-                self._clip(out)
+                self._limited(out)
 
-            return anneal(x, denoise_within_bounds, self.project, steps, after_step)
+            return anneal(x, denoise_within_limits, self.project, steps, after_step)

@@ -17,7 +17,7 @@ from .loop import Projection
 from .stages import Recipe
 
 
-class Linear(Protocol):
+class ForwardModel(Protocol):
     """From an image to a flat vector of readings, and back by the conjugate transpose."""
 
     def forward(self, x: Array) -> Array: ...
@@ -29,11 +29,12 @@ class Linear(Protocol):
 class Problem:
     """Find the image x with y = A·x + background + noise."""
 
-    A: Linear
+    A: ForwardModel
     y: Array
     # A reading of weight w has 1/√w times the usual noise. One of weight 0 is missing, rejected or held out, and is 0.
     weights: Array
     shape: tuple[int, int, int, int]
+    layers: tuple[int, int]  # y runs through so many exposures, and in each through so many bands or coils
     is_complex: bool
     rate: float  # independent real numbers that count, over real numbers in the image
     projection: Callable[["Problem", Workers], Projection]
@@ -43,7 +44,6 @@ class Problem:
     shared_sampling: bool = False  # every band has the same rows
     first_guess: Callable[["Problem"], Array] | None = None  # in place of the flat image that fits best
     start: Callable[["Problem", float, Workers], Array] | None = None  # for a noise level, in place of a short `linear`
-    bounds: tuple[Array, Array] | None = None  # of the pixels: each a number, or an array like the image
     holes: Array | None = None  # (frame, band, H, W): a mask of the pixels in a gap far wider than the usual one
 
     @property

@@ -62,7 +62,7 @@ class Recipe:
     phase_blur: float = 4.0  # pixels. A complex image's phase mostly changes more slowly than this.
     blends: bool = True  # see `texture.py`
     groups_in_joint: float = 0.0  # the share of the steps of `nonlocal` with which `joint` ends
-    alike: float = 0.7  # frames whose starts correlate this well are decoded together with no trial
+    min_frame_correlation: float = 0.7  # frames whose starts reach it are decoded together with no trial
     linear_share: float = 0.0  # of `linear` in `nonlocal`. If above 0, cross-validation may choose another.
 
     def stages(self, method: str, last: Stage | None = None) -> tuple[Stage, ...]:

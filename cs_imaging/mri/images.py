@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..sensing.measurements import Measurements
 from .off_grid import OffGrid
 from .on_grid import OnGrid
 from .planes import Planes
-from .samples import Calibration, EmptySliceError, Samples, refuse_infinity
+from .samples import Calibration, EmptySliceError, Acquired, refuse_infinity
 
 MOST_POOLED = 64  # times, from whose mean a slice is calibrated
 
@@ -29,7 +30,9 @@ class Images:
         with suppress(EmptySliceError):
             return self._of_samples(index)
         stand_in = self._first_with_samples
-        return Measurements.of(stand_in.sensing.stored(np.zeros_like(stand_in.values)), stand_in.noise, None)
+        return Measurements.of(
+            stand_in.sensing, replace(stand_in.readings, values=np.zeros_like(stand_in.readings.values))
+        )
 
     @cached_property
     def _first_with_samples(self) -> Measurements:
@@ -46,9 +49,11 @@ class Images:
                 calibration = sampling.calibration(list(self._pool(index, samples)), index)
             if self._scan.images > self._slices:
                 self._calibrations[index % self._slices] = calibration
+            if samples.unread.all(axis=1).any():  # whitening would spread the loss of one coil to all
+                calibration = calibration._replace(noise=calibration.noise._replace(covariance=None))
             return sampling.measurements(samples, calibration, index)
 
-    def _read(self, index: int) -> tuple[OnGrid | OffGrid, Samples]:
+    def _read(self, index: int) -> tuple[OnGrid | OffGrid, Acquired]:
         raw = self._scan.read(index)
         refuse_infinity(raw.kspace)
         if not np.nan_to_num(raw.kspace).any():
@@ -58,7 +63,7 @@ class Images:
             self._sampling = OnGrid(self._planes) if is_on_a_grid else OffGrid(self._planes)
         return self._sampling, self._sampling.samples(raw, index)
 
-    def _pool(self, index: int, own: Samples) -> Iterator[Samples]:
+    def _pool(self, index: int, own: Acquired) -> Iterator[Acquired]:
         """The times of the slice's first echo, or if that is not enough for maps, of all its echoes.
 
         The planes of a volume come one volume at a time, so each is calibrated from its first image.

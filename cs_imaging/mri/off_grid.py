@@ -1,5 +1,7 @@
 """K-space along a trajectory: its points, their delays, and its coil maps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._checks import size_text
@@ -14,7 +16,7 @@ from .calibration import edge_noise, gaps_of, in_phase_with, trajectory_maps
 from .noise import coil_noise
 from .options import maps_of, mask_for, part_for
 from .planes import Planes
-from .samples import Calibration, EmptySliceError, Samples, readings_of
+from .samples import Calibration, EmptySliceError, Acquired, readings_of
 from .trajectories import delayed, delays_of
 
 MOST_DISAGREEMENT = 0.25  # of the innermost readings, where spokes cross. Real scans have 0.02.
@@ -27,7 +29,7 @@ class OffGrid:
         self._slab = planes.slab
         self._slab_delays: tuple[Array, float] | None = None
 
-    def samples(self, raw: Slice, index: int) -> Samples:
+    def samples(self, raw: Slice, index: int) -> Acquired:
         points, plane = in_cycles(self._trajectory(raw, index), self._known_plane())
         count = raw.kspace[0].size
         both_have_spokes = points.ndim == 3 and len(raw.kspace[0]) > 1
@@ -45,9 +47,9 @@ class OffGrid:
             kept &= line_mask(mask_for(self._given.mask, [spokes], self._scan.layout, index), Axes(*spokes)).ravel()
         if kept.sum() < 2:
             raise EmptySliceError
-        return Samples(values[:, kept], unread[:, kept], points.reshape(-1, 2)[kept], plane)
+        return Acquired(values[:, kept], unread[:, kept], points.reshape(-1, 2)[kept], plane)
 
-    def calibration(self, pool: list[Samples], index: int) -> Calibration:
+    def calibration(self, pool: list[Acquired], index: int) -> Calibration:
         """From the spokes of all the images together."""
         values, unread, points = _joined(pool)
         plane = pool[0].plane
@@ -69,7 +71,7 @@ class OffGrid:
             maps = in_phase_with(self._slab.reference, maps, (plane[0] // 2, plane[1] // 2))
         return Calibration(maps, noise, doubts, delays)
 
-    def measurements(self, samples: Samples, calibration: Calibration, index: int) -> Measurements:
+    def measurements(self, samples: Acquired, calibration: Calibration, index: int) -> Measurements:
         noise = calibration.noise
         view = self._scan.view
         maps = maps_of(self._given.maps, self._scan.layout, index)
@@ -82,7 +84,7 @@ class OffGrid:
             max_pixels=self._given.max_pixels,
         )
         readings = readings_of(samples, sensing, noise)
-        return Measurements.of(readings, noise.level, None, doubts=calibration.doubts)
+        return Measurements.of(sensing, replace(readings, noise=noise.level), doubts=calibration.doubts)
 
     def _delays_of_the_slab(self) -> tuple[Array, float]:
         """From its middle plane."""
@@ -116,7 +118,7 @@ class OffGrid:
         return part_for(points.reshape(-1, count, 2), 2, self._scan.layout, index, "the trajectory")
 
 
-def _joined(pool: list[Samples]) -> tuple[Array, Array, Array]:
+def _joined(pool: list[Acquired]) -> tuple[Array, Array, Array]:
     values = np.hstack([samples.values for samples in pool])
     unread = np.hstack([samples.unread for samples in pool])
     return values, unread, np.vstack([samples.places for samples in pool])

@@ -1,5 +1,7 @@
 """Cartesian k-space: its oversampling, its mask and its coil maps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._checks import size_text
@@ -13,7 +15,7 @@ from .calibration import bridged, cartesian_maps, edge_noise, gaps_of, in_phase_
 from .noise import CoilNoise, coil_noise
 from .options import maps_of, mask_for
 from .planes import Planes
-from .samples import Calibration, EmptySliceError, Samples, readings_of
+from .samples import Calibration, EmptySliceError, Acquired, readings_of
 from .unsorted import looks_radial, looks_unsorted
 
 SAME_ECHO = 4  # samples. Slices whose echoes lie this near take the first one's, which keeps the phase between them.
@@ -27,7 +29,7 @@ class OnGrid:
         self._readout = 1 - self._scan.line_axis
         self._first_echo: tuple[int, int] | None = None
 
-    def samples(self, raw: Slice, index: int) -> Samples:
+    def samples(self, raw: Slice, index: int) -> Acquired:
         scan = self._scan
         readout = self._readout
         kspace = bridged(raw.kspace, readout, scan.size[readout]) if scan.size else raw.kspace
@@ -53,9 +55,9 @@ class OnGrid:
         reference = raw.calibration
         if reference is not None:
             reference = without_oversampling(reference, readout, plane[readout], surely=True)
-        return Samples(short[:, sampled], unread[:, sampled], sampled, plane, reference)
+        return Acquired(short[:, sampled], unread[:, sampled], sampled, plane, reference)
 
-    def calibration(self, pool: list[Samples], index: int) -> Calibration:
+    def calibration(self, pool: list[Acquired], index: int) -> Calibration:
         """The first image shows which coils are dead, and the mean of all gives the maps."""
         first = pool[0]
         noise = self._noise_of(first)
@@ -72,7 +74,7 @@ class OnGrid:
         maps = cartesian_maps(reference, echo_of(reference), echo, noise.level, noise.covariance, doubts)
         return Calibration(maps, noise, doubts)
 
-    def measurements(self, samples: Samples, calibration: Calibration, index: int) -> Measurements:
+    def measurements(self, samples: Acquired, calibration: Calibration, index: int) -> Measurements:
         noise = calibration.noise
         maps = maps_of(self._given.maps, self._scan.layout, index)
         sensing = Coils(
@@ -86,9 +88,9 @@ class OnGrid:
         )
         readings = readings_of(samples, sensing, noise)
         level = self._noise_of(samples).level if self._scan.images > self._scan.layout["slice"] else noise.level
-        return Measurements.of(readings, level, None, doubts=calibration.doubts)
+        return Measurements.of(sensing, replace(readings, noise=level), doubts=calibration.doubts)
 
-    def _noise_of(self, samples: Samples) -> CoilNoise:
+    def _noise_of(self, samples: Acquired) -> CoilNoise:
         if self._slab is None:
             frequencies = ((np.argwhere(samples.places) - echo_of(_mean([samples]))) / samples.plane + 0.5) % 1 - 0.5
             levels = edge_noise(samples.values, frequencies)
@@ -127,7 +129,7 @@ class OnGrid:
         return tuple(crop)
 
 
-def _mean(pool: list[Samples], noise: float | None = None) -> Array:
+def _mean(pool: list[Acquired], noise: float | None = None) -> Array:
     """(coils, H, W), over the images that have each sample. With `noise`, gaps do not count."""
     total = np.zeros((len(pool[0].values), *pool[0].plane), pool[0].values.dtype)
     counts = np.zeros(total.shape, np.float32)

@@ -16,7 +16,7 @@ class EmptySliceError(ValueError):
         super().__init__("kspace is all zeros, where it is sampled")
 
 
-class Samples(NamedTuple):
+class Acquired(NamedTuple):
     values: Array  # (coils, m)
     unread: Array  # a mask of those that were given as NaN
     places: Array  # on a grid, the mask (H, W) of the samples; off it, their points (m, 2)
@@ -36,10 +36,10 @@ def refuse_infinity(kspace: Array) -> None:
         raise ValueError("kspace holds infinity: give a sample that was not taken as 0 or NaN")
 
 
-def readings_of(samples: Samples, sensing: Coils, noise: CoilNoise) -> Readings:
+def readings_of(samples: Acquired, sensing: Coils, noise: CoilNoise) -> Readings:
     """Without the dead coils, and with the gaps marked as missing."""
     if len(sensing.maps) != len(samples.values):
         raise ValueError(f"maps has {len(sensing.maps)} coils, but kspace has {len(samples.values)}")
     values = samples.values * ~noise.dead[:, None]
-    gaps = gaps_of(values, samples.unread, noise.level)
+    gaps = gaps_of(values, samples.unread, noise.level) & ~noise.dead[:, None]
     return sensing.stored(np.where(gaps, np.nan, values))

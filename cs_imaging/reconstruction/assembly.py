@@ -11,128 +11,121 @@ import numpy as np
 from .._checks import norm, warn
 from .._kernels.timing import Stopwatch, timed
 from .._types import Array
-from ..sensing.measurements import Measurements, Noise
-from ..sensing.readings import Readings
-from ..sensing.volume import Volume
-from .losses import interpolate_frames, lost_warning, widen_errors
-from .one_piece import PieceDecoder, Request
-from .pieces import Piece, each_frame, lost_bands, lost_frames, pieces
+from ..sensing.measurements import Measurements
+from ..sensing.pieces import Piece
+from .by_blocks import decode_blocks
+from .job import Job, Outcome, Request
+from .losses import fill_losses
 from .result import Result
+from .whole_image import decode_whole
 
 Callback = Callable[[int, Array], object]
 
+DOUBTED_ERROR = "the expected error cannot be trusted, since it assumes that every reading is there and is explained"
+
 
 class Assembly:
-    """Decodes piece after piece, and raises each warning once, as it comes up."""
+    """Decodes piece after piece into a stack on the fixed axes, and raises each warning once, as it comes up."""
 
     def __init__(self, taken: Measurements, request: Request, callback: Callback | None) -> None:
+        self._taken = taken
+        self._request = request
         self._callback = callback
         self._steps = itertools.count()
         self._watching = Stopwatch()
-        self._taken = taken
-        self._request = request
-        self._image: Array | None = None
-        self._error_map: Array | None = None
+        self._seen = np.zeros((math.prod(taken.stack_layout.values()), taken.axes.bands or 1), bool)
+        self._stack: Array | None = None
+        self._errors: Array | None = None
+        self._warnings = dict.fromkeys(taken.doubts)
+        self._notes: list[str] = []
+        self._levels: list[float] = []  # of the noise in each piece
+        self._band_groups: list[Piece] = []  # the pieces of a still image
         self._estimated_noise = False
-        self._corrections: list[str] = []
-        self._levels: list[float] = []  # of the noise in each piece,
-        self._numberings: list[Array] = []  # and in a still image, which readings are that piece's
         self._rejected: list[Array] = []
         self._norms = np.zeros(2)
-        self._warnings = dict.fromkeys(taken.doubts)
-        self._empty_slices: list[int] = []
 
-    def image(self, noise: Noise) -> Array:
-        taken = self._taken
-        label = "slices" if isinstance(taken, Volume) else "frames"
-        with self._request.workers.bar(label, math.prod(taken.shape) if taken.axes.frames else 0) as advance:
-            for piece in pieces(self._corrected(), noise):
-                advance(self._add(piece))
-        image = self._arranged(cast(Array, self._image))
-        if self._error_map is not None:
-            self._error_map = self._arranged(self._error_map)
-        self._mend_losses(image)
-        self._show(image)
-        return image
+    def image(self) -> Array:
+        request = self._request
+        with request.checking.running():
+            taken, notes, doubts = self._taken.corrected()
+        self._notes += notes
+        self._warn(doubts)
+        with request.workers.bar("images", self._seen.size if len(self._seen) > 1 else 0) as advance:
+            for piece in taken.pieces(whole=request.denoiser is not None):
+                self._add(piece)
+                advance(len(piece.frames[piece.kept]) * len(piece.bands))
+        stack = cast(Array, self._stack)
+        self._warn(fill_losses(stack, self._errors, self._seen, taken.stack_layout))
+        if request.bounds is not None:  # rounding, a hot pixel or a lost band may have passed them
+            stack = np.clip(stack, *request.bounds).astype(stack.dtype)
+        if request.uncertainty and not self._seen.all():
+            self._warn([DOUBTED_ERROR])
+        self._show(stack)
+        return taken.arranged(stack)
 
-    def result(self, noise: Noise) -> Result:
-        image, seconds = timed(lambda: self.image(noise))
+    def result(self) -> Result:
+        image, seconds = timed(self.image)
         check_seconds = self._request.checking.seconds
         unexplained, signal = self._norms
+        error_map = None if self._errors is None else self._taken.arranged(self._errors)
         return Result(
             image=image,
-            noise=noise if isinstance(noise, np.ndarray) else self._noise_used(),
+            noise=self._noise(),
             misfit=float(unexplained / (signal or 1)),
             rejected=np.unique(np.concatenate(self._rejected)),
             warnings=list(self._warnings),
             seconds=max(seconds - check_seconds - self._watching.seconds, 0.0),
             check_seconds=check_seconds,
-            notes=self._corrections + self._notes(),
-            error=None if self._error_map is None else norm(self._error_map) / math.sqrt(self._error_map.size),
-            error_map=self._error_map,
+            notes=self._notes + self._assumptions(),
+            error=None if error_map is None else norm(error_map) / math.sqrt(error_map.size),
+            error_map=error_map,
             has_frames=bool(self._taken.axes.frames),
         )
 
-    def _corrected(self) -> Readings:
-        if isinstance(self._taken, Volume):
-            return self._taken
-        with self._request.checking.running():
-            readings, self._corrections = self._taken.sensing.corrected(self._taken)
-        return readings
+    def _add(self, piece: Piece) -> None:
+        self._warnings |= dict.fromkeys(piece.doubts)
+        job = Job(piece, self._request)
+        decode = decode_blocks if self._request.method == "blocks" else decode_whole
+        outcome = decode(job, None if self._callback is None else partial(self._show_piece, piece))
+        if outcome is None:
+            for frame in piece.each_frame()[piece.kept]:
+                self._add(frame)
+        else:
+            self._keep(job, outcome)
 
-    def _show(self, image: Array) -> None:
+    def _keep(self, job: Job, outcome: Outcome) -> None:
+        piece = job.piece
+        self._warn(job.warnings)
+        self._stack = self._pasted(piece, outcome.image, self._stack)
+        self._seen[np.ix_(piece.frames[piece.kept], piece.bands)] = piece.seen[piece.kept]
+        if outcome.error_map is not None:
+            self._errors = self._pasted(piece, outcome.error_map, self._errors)
+            if job.is_in_doubt:
+                self._warn([DOUBTED_ERROR])
+        self._estimated_noise |= piece.readings.noise is None and outcome.noise > 0
+        self._levels.append(outcome.noise)
+        if not self._taken.axes.frames:
+            self._band_groups.append(piece)
+        self._rejected.append(job.rejected)
+        self._norms = np.hypot(self._norms, outcome.norms)
+
+    def _pasted(self, piece: Piece, layers: Array, stack: Array | None) -> Array:
+        if layers[piece.kept].shape[:2] == self._seen.shape:
+            return layers
+        if stack is None:
+            stack = np.zeros(self._seen.shape + layers.shape[2:], layers.dtype)
+        stack = stack.astype(np.result_type(stack, layers), copy=False)
+        stack[np.ix_(piece.frames[piece.kept], piece.bands)] = layers[piece.kept]
+        return stack
+
+    def _show_piece(self, piece: Piece, layers: Array) -> None:
+        """Among the pieces that are done. Those still to come are 0."""
+        self._show(self._pasted(piece, layers, self._stack))
+
+    def _show(self, stack: Array) -> None:
         if self._callback is not None:
             with self._watching.running():
-                self._callback(next(self._steps), image.copy())
-
-    def _show_piece(self, piece: Piece, pixels: Array) -> None:
-        """Among the pieces that are done. Those still to come are 0."""
-        self._show(self._arranged(self._pasted(piece, pixels, self._image)))
-
-    def _arranged(self, stack: Array) -> Array:
-        return self._taken.arrangement.result_of(stack) if isinstance(self._taken, Volume) else stack
-
-    def _pasted(self, piece: Piece, pixels: Array, whole: Array | None) -> Array:
-        if piece.is_whole:
-            return pixels
-        if whole is None:
-            taken = self._taken
-            shape = (taken.arrangement.parts, *pixels.shape[-2:]) if isinstance(taken, Volume) else taken.shape
-            whole = np.zeros(shape, pixels.dtype)
-        whole = whole.astype(np.result_type(whole, pixels), copy=False)
-        piece.paste(pixels, whole)
-        return whole
-
-    def _notes(self) -> list[str]:
-        if not self._estimated_noise:
-            return []
-        level = np.median(self._levels)
-        return [
-            f"no noise level was stated, so {level:.3g} was estimated. Fine texture can pass for noise: if the "
-            "readings are exact, give noise=0 (--noise 0)"
-        ]
-
-    def _add(self, piece: Piece) -> int:
-        """Decode a piece, and give the count of the numbers that it adds to the image."""
-        self._warnings |= dict.fromkeys(piece.doubts)
-        watch = None if self._callback is None else partial(self._show_piece, piece)
-        decoder = PieceDecoder(piece, self._request, watch)
-        if decoder.has_unrelated_frames():
-            return sum(self._add(frame) for frame in each_frame(piece))
-        outcome = decoder.outcome()
-        self._warn(outcome.warnings)
-        self._image = self._pasted(piece, outcome.image, self._image)
-        if outcome.error_map is not None:
-            self._error_map = self._pasted(piece, outcome.error_map, self._error_map)
-        self._estimated_noise |= piece.noise is None and outcome.noise > 0
-        self._levels.append(outcome.noise)
-        if not self._taken.axes.frames and not piece.is_whole:
-            self._numberings.append(piece.numbering(np.arange(piece.readings.values.size)))
-        self._rejected.append(outcome.rejected)
-        self._norms = np.hypot(self._norms, outcome.norms)
-        if isinstance(self._taken, Volume) and not piece.readings.values.any():
-            self._empty_slices.append(cast(int, piece.in_image[0]))
-        return outcome.image[piece.kept].size
+                self._callback(next(self._steps), self._taken.arranged(stack).copy())
 
     def _warn(self, texts: Iterable[str]) -> None:
         for text in texts:
@@ -140,27 +133,25 @@ class Assembly:
                 self._warnings[text] = None
                 warn(text)
 
-    def _mend_losses(self, image: Array) -> None:
-        """Fill in the frames that no reading saw, and name whatever was lost."""
-        if self._empty_slices:
-            self._warn([lost_warning("slice", sorted(self._empty_slices), "left at 0")])
-        if isinstance(self._taken, Volume) or self._taken.weights is None:
-            return
-        frames = lost_frames(self._taken)
-        if frames.any():
-            interpolate_frames(image, frames)
-            if self._error_map is not None:
-                widen_errors(self._error_map, image, frames)
-            self._warn([lost_warning("frame", np.flatnonzero(frames).tolist(), "only interpolated from the others")])
-        bands = lost_bands(self._taken)
-        if bands.any():
-            self._warn([lost_warning("band", np.flatnonzero(bands).tolist(), "left at 0")])
+    def _assumptions(self) -> list[str]:
+        notes = []
+        if self._estimated_noise:
+            level = np.median(self._levels)
+            notes.append(
+                f"no noise level was stated, so {level:.3g} was estimated. Fine texture can pass for noise: if the "
+                "readings are exact, give noise=0 (--noise 0)"
+            )
+        if self._request.effort != 1 and self._request.method in ("blocks", "linear"):
+            notes.append(f"effort changes nothing under the method {self._request.method}")
+        return notes
 
-    def _noise_used(self) -> float | Array:
-        """One level, unless bands differ in theirs. Of slices or runs of frames it is the median."""
+    def _noise(self) -> float | Array:
+        """One level, unless readings or bands differ in theirs. Of slices or runs of frames it is the median."""
+        if isinstance(self._taken.noise, np.ndarray):
+            return self._taken.noise
         if len(set(self._levels)) == 1 or self._taken.axes.frames:
             return float(np.median(self._levels))
         each = np.zeros(self._taken.values.shape)
-        for numbers, level in zip(self._numberings, self._levels, strict=True):
-            each.ravel()[numbers] = level
+        for piece, level in zip(self._band_groups, self._levels, strict=True):
+            each.ravel()[piece.numbers()] = level
         return each

@@ -9,8 +9,8 @@ from ..blocks.presets import block_choices
 from ..blocks.problem import BlockProblem
 from ..io.arrays import ArraySource
 from ..sensing.kinds import Blocks
-from ..sensing.measurements import Measurements, checked_noise
-from .one_piece import weighted_by
+from ..sensing.measurements import Measurements
+from ..sensing.noise import with_one_level
 
 
 def block_problem(
@@ -61,7 +61,6 @@ def block_problem(
     if not isinstance(sensing, Blocks):
         raise ValueError(f"block_problem needs block measurements, but these are of {sensing.name} sensing")
     choices = block_choices(preset=preset, dictionary=dictionary, normalize=normalize)
-    levels = measurements.noise if noise is None else checked_noise(noise, measurements)
-    readings, level = weighted_by(measurements, levels)
+    readings, level = with_one_level((measurements if noise is None else measurements.with_noise(noise)).readings)
     with serial_blas():
-        return BlockProblem(sensing.block_readings(readings.values, readings.weights), choices, level or 0.0)
+        return BlockProblem(sensing.block_readings(readings), choices, level or 0.0)

@@ -10,7 +10,7 @@ from ..sensing.axes import Axes
 
 
 class Bounds(NamedTuple):
-    """Each is a number, or an array in the image's shape."""
+    """Each is a number, or an array like the image on the fixed axes."""
 
     low: Array
     high: Array
@@ -40,4 +40,4 @@ def _checked(given: object, unbounded: float, axes: Axes) -> Array:
         bound = bound[..., None] if axes.bands else bound
     elif bound.shape not in (axes.shape, axes.shape[bool(axes.frames) :], (axes.bands,)):
         raise ValueError(f"a bound is {size_text(bound.shape)}, but the image is {size_text(axes.shape)}")
-    return np.broadcast_to(bound.astype(float), axes.shape)
+    return axes.fixed(np.broadcast_to(bound.astype(float), axes.shape))

@@ -14,12 +14,13 @@ from .._own_parts import Function, OwnPart
 from .._types import Array, Options
 from ..blocks.presets import block_choices
 from ..io.arrays import ArraySource
-from ..sensing.measurements import Measurements, checked_noise
+from ..sensing.measurements import Measurements
 from ..sparse.solvers import DEFAULT_SOLVER, Tuning, check_keywords
 from .assembly import Assembly, Callback
 from .bounds import checked_bounds
+from .job import Request
 from .methods import MOST_EFFORT, chosen_method
-from .one_piece import Request
+from .own_denoiser import OwnDenoiser
 from .result import Result
 
 
@@ -143,8 +144,9 @@ def reconstruct(  # type: ignore[misc]
     for_blocks |= {"shrinkage": shrinkage, **tuning}
     method = chosen_method(measurements.sensing.name, method, denoiser, for_blocks)
     choices = block_choices(solver, preset, dictionary, normalize, shrinkage, **tuning)
-    user_denoiser = None if denoiser is None else OwnPart("denoiser", denoiser)
-    levels = measurements.noise if noise is None else checked_noise(noise, measurements)
+    own = None if denoiser is None else OwnDenoiser(OwnPart("denoiser", denoiser), next(measurements.parts()).axes)
+    if noise is not None:
+        measurements = measurements.with_noise(noise)
     if reject is not None:
         if not isinstance(reject, bool | np.bool_):
             raise ValueError(f"reject must be True, False or None, got {reject!r}")
@@ -154,8 +156,6 @@ def reconstruct(  # type: ignore[misc]
     limits = checked_bounds(bounds, measurements.axes)
     full_output = full_output or uncertainty
     with Workers(threads, progress) as workers:
-        request = Request(
-            method, effort, user_denoiser, choices, limits, reject, full_output, uncertainty, workers, Stopwatch()
-        )
+        request = Request(method, effort, own, choices, limits, reject, full_output, uncertainty, workers, Stopwatch())
         assembly = Assembly(measurements, request, callback)
-        return assembly.result(levels) if full_output else assembly.image(levels)
+        return assembly.result() if full_output else assembly.image()

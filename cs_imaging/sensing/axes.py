@@ -1,14 +1,14 @@
 """What the axes of an image mean."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from .._checks import integer
 from .._limits import check_numbers
-from .._pixels import as_channels, as_complex, checked_shape
+from .._pixels import checked_shape
 from .._types import Array
 
 
@@ -16,7 +16,8 @@ from .._types import Array
 class Axes:
     """An array is (frames, rows, columns, bands), less the axes that are None.
 
-    A layer is one band of one frame. A channel is a real layer, or the real or the imaginary part of a complex one.
+    On the fixed axes it is (frame, band, H, W), with none left out. A layer is one band of one frame.
+    A channel is a real layer, or the real or the imaginary part of a complex one.
     """
 
     rows: int
@@ -50,13 +51,9 @@ class Axes:
         return (self.frames or 1) * (self.bands or 1)
 
     @property
-    def channels(self) -> int:
-        return 2 * self.layers if self.is_complex else self.layers
-
-    @property
     def numbers(self) -> int:
         """The real numbers in an image."""
-        return self.channels * self.area
+        return math.prod(self.problem_shape)
 
     def around(self, *inner: int) -> tuple[int, ...]:
         """The shape of an array that holds one of this shape for each layer, such as a list of readings."""
@@ -64,33 +61,17 @@ class Axes:
         after = (self.bands,) if self.bands else ()
         return *before, *inner, *after
 
-    def split(self, array: Array) -> Array:
-        """An array of a shape from `around`, as (layer, *inner). The bands of a frame follow each other."""
+    def fixed(self, array: Array) -> Array:
+        """A view of an array of a shape from `around`, as (frame, band, *inner)."""
         array = array if self.frames else array[None]
-        return np.moveaxis(array, -1, 1).reshape(-1, *array.shape[1:-1]) if self.bands else array
+        return np.moveaxis(array, -1, 1) if self.bands else array[:, None]
 
-    def joined(self, layers: Array) -> Array:
-        """The reverse of `split`."""
-        array = layers.reshape(-1, self.bands or 1, math.prod(layers.shape[1:])).swapaxes(1, 2)
-        return np.ascontiguousarray(array).reshape(self.around(*layers.shape[1:]))
+    def given(self, layers: Array) -> Array:
+        """The reverse of `fixed`."""
+        array = np.moveaxis(layers, 1, -1) if self.bands else layers[:, 0]
+        return np.ascontiguousarray(array if self.frames else array[0])
 
     @property
-    def fixed_shape(self) -> tuple[int, int, int, int]:
+    def problem_shape(self) -> tuple[int, int, int, int]:
         """(frame, channel, H, W), as a problem has its images."""
-        frames = self.frames or 1
-        return frames, self.channels // frames, self.rows, self.columns
-
-    def to_channels(self, image: Array) -> Array:
-        """From the user's layout to the fixed one."""
-        layers = self.split(image)
-        channels = as_channels(layers) if self.is_complex else layers.real
-        return channels.reshape(self.fixed_shape)
-
-    def from_channels(self, x: Array) -> Array:
-        layers = as_complex(x) if self.is_complex else x
-        return self.joined(layers.reshape(-1, *x.shape[2:]))
-
-    def like(self, x: Array) -> "Axes":
-        """With bands, if a problem's image has more channels than these axes: coils have one for each set of maps."""
-        bands = x.shape[1] // 2 if self.is_complex else x.shape[1]
-        return replace(self, bands=bands) if bands > 1 else self
+        return self.frames or 1, (self.bands or 1) * (2 if self.is_complex else 1), self.rows, self.columns

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from .._types import Array
-from .falloff import harmless
+from ..checks.falloff import harmless
 from .maps.fft import mirrors
 
 # Set by hand, and checked on the MRI scans of docs/data.md and on scikit-image's samples.
@@ -60,7 +60,7 @@ def strongest(sizes: Array) -> tuple[int, int]:
     return int(row), int(column)
 
 
-def spikes(kspace: Array, is_real: bool, may_have_one_phase: bool = True) -> Array:
+def spikes(kspace: Array, is_real: bool, may_have_one_phase: bool = True, noise: float = 0.0) -> Array:
     """A mask of the samples that no image explains: they have no width, and no twin at the negated frequency."""
     mask = np.zeros(kspace.shape, bool)
     places = np.flatnonzero(~np.isnan(kspace))
@@ -73,7 +73,7 @@ def spikes(kspace: Array, is_real: bool, may_have_one_phase: bool = True) -> Arr
     has_twin = ~np.isnan(twins)
     sizes = np.abs(values)
     largest, typical = (size / unit for size in _neighbours(kspace, places))
-    least = harmless(sizes) + 1e-5
+    least = max(harmless(sizes), SPIKE * noise / unit) + 1e-5
     lone = (sizes > SPIKE * largest) & (sizes > least) & (places != opposite)
 
     # In an image of one phase, every sample times its twin has twice that phase.

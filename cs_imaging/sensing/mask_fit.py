@@ -31,7 +31,7 @@ Tap = tuple[int, int]  # a shift down and to the right
 
 class Correction(NamedTuple):
     kernel: dict[Tap, float]  # its weights add up to 1
-    dark: float = 0.0
+    darks: Array = np.zeros(1)  # one level, or on a Bayer sensor those of red, green and blue
 
     def masks(self, masks: Array) -> Array:
         """Beyond their edge, they are taken to go on as they end."""
@@ -46,7 +46,7 @@ class Correction(NamedTuple):
         inside = (weight * scipy.ndimage.shift(np.ones(plane), tap, order=0) for tap, weight in self.kernel.items())
         return 1 - np.sum(list(inside), axis=0)
 
-    def description(self, unit: float) -> str:
+    def findings(self) -> list[str]:
         found = []
         taps = np.array(list(self.kernel))
         weights = np.array(list(self.kernel.values()))
@@ -58,9 +58,7 @@ class Correction(NamedTuple):
             )
         if spread.mean() > 0.02:
             found.append(f"masks that are blurred by {math.sqrt(spread.mean()):.1f} pixels")
-        if self.dark:
-            found.append(f"a dark level of {self.dark * unit:.4g}")
-        return ", and ".join(found) or "masks that differ a little from those given"
+        return found or ["masks that differ a little from those given"] * (self.kernel != AS_GIVEN.kernel)
 
 
 AS_GIVEN = Correction({(0, 0): 1.0})
@@ -70,7 +68,7 @@ class Tiles:
     """Some tiles of the exposures, each as a row of pixels."""
 
     def __init__(self, masks: Array, exposures: Array, counted: Array, colours: Array | None, corners: Array) -> None:
-        """`corners` has the exposure, the top and the left of each. `colours` marks the red and the blue pixels."""
+        """`corners` has the exposure, the top and the left of each. `colours` marks the red, green and blue pixels."""
         down, across = np.indices((TILE, TILE)).reshape(2, -1)
         self._arguments = masks, exposures, counted, colours
         self._corners = corners
@@ -86,8 +84,10 @@ class Tiles:
         terms = [(0, shape) for shape in (ones, u, v, u * u, u * v, v * v)]
         terms += [(mode, ones) for mode in range(1, len(self._to_modes))]
         terms += [(1, shape) for shape in (u, v) if len(masks) > 1]
+        sites = np.ones((1, *self._rows.shape), bool) if colours is None else colours[:, self._rows, self._columns]
         if colours is not None:
-            terms += [(0, own * shape) for own in colours[:, self._rows, self._columns] for shape in (ones, u, v)]
+            terms += [(0, own * shape) for own in sites[::2] for shape in (ones, u, v)]
+        self._sites = np.stack(list(sites * self._counted), -1).astype(float)  # (tile, pixel, dark level)
         self._modes = [mode for mode, _ in terms]
         self._shapes = np.stack([shape * self._counted for _, shape in terms], -1)
 
@@ -97,7 +97,7 @@ class Tiles:
     def error(self, correction: Correction | None) -> float:
         """The geometric mean of the tiles' misses. With None, there are no masks at all."""
         basis = self._shapes if correction is None else self._basis(correction.kernel)
-        values = (self._values - (correction.dark if correction else 0)) * self._counted
+        values = self._less(correction.darks if correction else np.zeros(1))
         misses = values - (basis @ _coefficients(basis, values[..., None]))[..., 0]
         return math.exp(np.mean(np.log(np.sum(misses**2, axis=1) + 1e-10)) / 2)
 
@@ -112,23 +112,33 @@ class Tiles:
     def fit(self, taps: list[Tap], has_dark: bool) -> Correction:
         """The kernel starts as the first of the taps."""
         weights = np.eye(len(taps))[0]
-        dark = 0.0
+        darks = np.zeros(self._sites.shape[2])
         for _ in range(STEPS if has_dark or len(taps) > 1 else 0):
             basis = self._basis(dict(zip(taps, weights, strict=True)))
-            values = ((self._values - dark) * self._counted)[..., None]
+            values = self._less(darks)[..., None]
             terms = self._shapes * _coefficients(basis, values).swapaxes(1, 2)
             video = terms @ np.eye(len(self._to_modes))[self._modes]  # (tile, pixel, mode)
             responses = np.stack([np.vecdot(self._modes_at(tap), video) for tap in taps], -1)
             changes = responses[..., 1:] - responses[..., :1]  # which keep the kernel's sum
-            columns = np.concatenate([values, changes, has_dark * self._counted[..., None]], -1)
+            columns = np.concatenate([values, changes, has_dark * self._sites], -1)
             columns -= basis @ _coefficients(basis, columns)
             misses = np.linalg.norm(columns[..., 0], axis=1)
             columns /= np.maximum(misses, np.quantile(misses, QUIET_QUANTILE) + 1e-10)[:, None, None]
             flat = columns.reshape(-1, columns.shape[2])
             step = np.linalg.lstsq(flat[:, 1:].T @ flat[:, 1:], flat[:, 1:].T @ flat[:, 0])[0]
-            weights = weights + np.append(-step[:-1].sum(), step[:-1])
-            dark += has_dark * step[-1]
-        return Correction(dict(zip(taps, weights.tolist(), strict=True)), float(dark))
+            of_kernel, of_darks = np.split(step, [len(taps) - 1])
+            weights = weights + np.append(-of_kernel.sum(), of_kernel)
+            darks = darks + has_dark * of_darks
+        return Correction(dict(zip(taps, weights.tolist(), strict=True)), darks)
+
+    def show_a_dark_level(self) -> bool:
+        """They cannot where the masks let as much light through at every pixel."""
+        basis = self._basis(AS_GIVEN.kernel)
+        rest = self._sites - basis @ _coefficients(basis, self._sites)
+        return bool(np.linalg.norm(rest) > 0.01 * np.linalg.norm(self._sites))
+
+    def _less(self, darks: Array) -> Array:
+        return self._values * self._counted - np.sum(self._sites * darks, axis=2)
 
     def _basis(self, kernel: dict[Tap, float]) -> Array:
         modes = np.sum([weight * self._modes_at(tap) for tap, weight in kernel.items() if weight], axis=0)
@@ -171,21 +181,29 @@ def fit_masks(
     return found if min(found.kernel.values()) > LEAST_WEIGHT else None
 
 
+def fit_darks(masks: Array, exposures: Array, counted: Array, colours: Array | None) -> Array | None:
+    """The dark levels under masks that are known, unless the exposures cannot show them."""
+    corners = _corners(counted, margin=0)
+    if not len(corners):
+        return None
+    tiles = Tiles(masks, exposures, counted, colours, corners)
+    return tiles.fit([(0, 0)], has_dark=True).darks if tiles.show_a_dark_level() else None
+
+
 def misfit_of(masks: Array, exposures: Array, counted: Array, colours: Array | None) -> float:
     """Of these masks as they are. It is 0 if there are too few tiles to tell."""
     corners = _corners(counted)
     return Tiles(masks, exposures, counted, colours, corners).error(AS_GIVEN) if len(corners) >= FEWEST_TILES else 0.0
 
 
-def _corners(counted: Array) -> Array:
+def _corners(counted: Array, margin: int = FARTHEST + REACH) -> Array:
     """Of tiles that have most of their readings, away from the edge."""
-    margin = FARTHEST + REACH
     count, height, width = counted.shape
     starts = (np.arange(margin, side - margin - TILE + 1, TILE) for side in (height, width))
     corners = np.stack(np.meshgrid(np.arange(count), *starts, indexing="ij"), -1).reshape(-1, 3)
     corners = np.random.default_rng(0).permutation(corners)[: 4 * MOST_TILES]
     shares = [counted[which, top : top + TILE, left : left + TILE].mean() for which, top, left in corners]
-    return corners[np.greater(shares, 0.7)][:MOST_TILES]
+    return corners[np.greater(shares, 0.5)][:MOST_TILES]
 
 
 def _taps_around(centre: Tap, reach: int) -> list[Tap]:

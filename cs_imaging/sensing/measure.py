@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import inspect
-import math
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import choice, generator, integer, number, suggestion
@@ -102,11 +100,10 @@ def measure(
     with serial_blas():
         made = make_sensing(sensing, shape, options, rng, max_pixels, len(pixels) if frames else None)
         readings = made.simulate(pixels, noise, rng)
-    if bits is None:
-        return Measurements.of(readings, noise, white, depth_of(pixels))
-    quantiser = Quantiser.spanning(readings, bits)
-    noise = math.hypot(noise, quantiser.noise(np.iscomplexobj(readings.values)))
-    return Measurements.of(quantiser.rounded(readings), noise, white, depth_of(pixels), quantiser=quantiser)
+    quantiser = None if bits is None else Quantiser.spanning(readings, bits)
+    if quantiser is not None:
+        readings = quantiser.rounded(readings)
+    return Measurements.of(made, readings, white, depth_of(pixels), quantiser=quantiser)
 
 
 def make_sensing(

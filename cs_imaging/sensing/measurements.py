@@ -3,33 +3,32 @@
 from __future__ import annotations
 
 import copy
-import math
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import fields, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import choice, number, numeric_array, read_only, real_array, size_text, warn
+from .._checks import choice, number, read_only, real_array, size_text, warn
 from .._limits import MAX_PIXELS
 from .._pixels import DEPTHS, checked_range, depth_for
 from .._types import Array, Options
 from ..io.numpy_files import write_entries
+from .axes import Axes
+from .pieces import Piece, in_pieces
 from .protocol import Sensing
 from .quantiser import Quantiser
-from .readings import Readings
-
-Noise = float | Array | None  # one level, one for each reading, or unknown
+from .readings import Noise, Readings
 
 CONTENT = "measurements"
-VERSION = 4
+VERSION = 5
 _OF_BLOCKS = ("matrix", "block", "stride", "edge", "blocks", "positions", "measurements_per_block", "uncovered_pixels")
 
 
-class Measurements(Readings):
+class Measurements:
     """The measurements of one image: all that `reconstruct` sees.
 
     They come from `measure`, `load_measurements` or a sensing's `measurements`. The constructor makes block
@@ -75,13 +74,15 @@ class Measurements(Readings):
     <Measurements of a 16×24 image: 6 blocks × 20, 0.312 per pixel>
     """
 
-    noise: Noise
+    sensing: Sensing
+    readings: Readings
+    axes: Axes  # of the image that `reconstruct` gives
     doubts: tuple[str, ...]  # the warnings that were raised when they were made
     data_range: float | None
     depth: str
     frame_rate: float | None
-    quantiser: Quantiser | None = None
-    affine: Array | None = None  # of an MRI scan: from (row, column, slice) to right, anterior and superior, in mm
+    quantiser: Quantiser | None
+    affine: Array | None  # of an MRI scan: from (row, column, slice) to right, anterior and superior, in mm
 
     def __init__(
         self,
@@ -102,14 +103,14 @@ class Measurements(Readings):
         grid = {"stride": stride, "edge": edge, "positions": positions, "order": order, "max_pixels": max_pixels}
         sensing = Sensing.kinds["blocks"](shape, matrix=real_array("matrix", matrix, (2,)), **grid)
         taken = sensing.measurements(values, layout=layout, noise=noise)
-        self._describe(taken, taken.noise, data_range, depth, taken.doubts)
+        self._hold(sensing, taken.readings, taken.doubts, data_range, depth)
 
     @classmethod
     def of(
         cls,
+        sensing: Sensing,
         readings: Readings,
-        noise: Noise,
-        data_range: float | None,
+        data_range: float | None = None,
         depth: str | None = None,
         *,
         doubts: Sequence[str] = (),
@@ -118,55 +119,81 @@ class Measurements(Readings):
     ) -> Self:
         """For sensings: measurements from readings that they have checked. `doubts` are warned of, and kept."""
         if not expects_gaps:
-            doubts = [*gap_warnings(readings), *doubts]
+            doubts = [*gap_warnings(sensing, readings), *doubts]
         made = cls.__new__(cls)
-        made._describe(readings, noise, data_range, depth, doubts)
-        vars(made).update(quantiser=quantiser)
+        made._hold(sensing, readings, doubts, data_range, depth, quantiser)
         for doubt in doubts:
             warn(doubt)
         return made
 
-    def _describe(
-        self, given: Readings, noise: Noise, data_range: float | None, depth: str | None, doubts: Sequence[str]
+    def _hold(
+        self,
+        sensing: Sensing,
+        readings: Readings,
+        doubts: Sequence[str],
+        data_range: float | None,
+        depth: str | None,
+        quantiser: Quantiser | None = None,
     ) -> None:
-        data_range = checked_range(data_range)
-        vars(self).update({field.name: getattr(given, field.name) for field in fields(Readings)})
-        vars(self).update(
-            values=read_only(given.values),
-            noise=checked_noise(noise, given),
-            doubts=tuple(doubts),
-            data_range=data_range,
-            depth=depth_for(data_range) if depth is None else choice("depth", depth, DEPTHS),
-            frame_rate=None,
-        )
-
-    def shown_as(self, *, data_range: float | None = None, frame_rate: float | None = None) -> Self:
-        """A copy with this value of white, or with this rate in frames a second. They serve only the output."""
-        shown = copy.copy(self)
-        if data_range is not None:
-            vars(shown).update(data_range=checked_range(data_range), depth=depth_for(data_range))
-        if frame_rate is not None:
-            vars(shown).update(frame_rate=number("frame_rate", frame_rate, ends="(]"))
-        return shown
-
-    def placed(self, affine: Array | None) -> Self:
-        """A copy with this place in the scanner."""
-        found = copy.copy(self)
-        vars(found).update(affine=affine)
-        return found
-
-    @property
-    def layout(self) -> dict[str, int]:
-        """What the images of an MRI scan are, slowest first. Counts of 1 are left out."""
-        return {}
+        self.sensing = sensing
+        self.readings = readings
+        self.axes = sensing.result_axes(readings.axes)
+        self.doubts = tuple(doubts)
+        self.data_range = checked_range(data_range)
+        self.depth = depth_for(self.data_range) if depth is None else choice("depth", depth, DEPTHS)
+        self.frame_rate = None
+        self.quantiser = quantiser
+        self.affine = None
 
     def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"Measurements are frozen, so {name} cannot be set: give it where they are made or used")
+        """Each field is set once."""
+        if name in vars(self) or name in _OF_BLOCKS or hasattr(type(self), name):
+            raise AttributeError(
+                f"Measurements are frozen, so {name} cannot be set: give it where they are made or used"
+            )
+        super().__setattr__(name, value)
 
     def __getattr__(self, name: str) -> Any:
         if name in _OF_BLOCKS:
             return getattr(self.sensing, name)
         raise AttributeError(f"Measurements has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        image = f"{size_text(self.shape)} {'complex image' if self.is_complex else 'image'}"
+        return f"<Measurements of a {image}: {self.sensing.summary()}, {self.measurements_per_pixel:.3g} per pixel>"
+
+    @cached_property
+    def values(self) -> Array:
+        return read_only(self._given(self.readings.values))
+
+    @property
+    def noise(self) -> Noise:
+        noise = self.readings.noise
+        return read_only(self._given(noise)) if isinstance(noise, np.ndarray) else noise
+
+    @property
+    def counted(self) -> Array:
+        """A mask of the `values` that were taken."""
+        return self._given(self.readings.counted)
+
+    @property
+    def count(self) -> int:
+        return self.readings.count
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the image that `reconstruct` gives."""
+        return self.axes.shape
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the image is complex."""
+        return self.axes.is_complex
+
+    @cached_property
+    def measurements_per_pixel(self) -> float:
+        """The true sampling rate: independent real numbers stored, over real numbers in the image."""
+        return self.sensing.rate(self.readings)
 
     @property
     def ratio(self) -> float:
@@ -178,75 +205,108 @@ class Measurements(Readings):
         """The bits of a reading times `measurements_per_pixel`, so for each band. None if they are not quantised."""
         return None if self.quantiser is None else self.quantiser.bits * self.measurements_per_pixel
 
+    @property
+    def layout(self) -> dict[str, int]:
+        """What the images of an MRI scan are, slowest first. Counts of 1 are left out."""
+        return {}
+
+    def shown_as(self, *, data_range: float | None = None, frame_rate: float | None = None) -> Self:
+        """A copy with this value of white, or with this rate in frames a second. They serve only the output."""
+        changes: Options = {}
+        if data_range is not None:
+            changes |= {"data_range": checked_range(data_range), "depth": depth_for(data_range)}
+        if frame_rate is not None:
+            changes |= {"frame_rate": number("frame_rate", frame_rate, ends="(]")}
+        return self._with(**changes)
+
+    def placed(self, affine: Array | None) -> Self:
+        """A copy with this place in the scanner."""
+        return self._with(affine=affine)
+
+    def _with(self, **changes: object) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def _given(self, array: Array) -> Array:
+        return self.sensing.given(array, self.readings.axes)
+
+    # The file.
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz that `load_measurements` reads: whole, or not at all."""
         version, entries = self.entries()
         write_entries(path, CONTENT, version, entries.items(), compress=self.quantiser is not None)
 
-    def parts(self) -> Iterator[Measurements]:
-        """Those that are decoded one at a time: itself, or the slices of a volume."""
-        yield self
-
     def entries(self) -> tuple[int, Options]:
         """The oldest version of the file that can hold these, and its entries."""
-        weights = self.weights if _gaps(self).any() else None
-        since_version_3 = {"weights": weights, "faulty": self.faulty, "frames": self.axes.frames}
-        needs_version_3 = isinstance(self.noise, np.ndarray) or any(v is not None for v in since_version_3.values())
-        version = max(3 * needs_version_3, self.sensing.file_version(self.axes))
+        readings = self.readings
+        weights = readings.weights if _gaps(self.sensing, readings).any() else None
+        arrays = {"weights": weights, "faulty": readings.faulty, "at_least": readings.at_least}
+        entries = self.sensing.entries() | {name: self._given(own) for name, own in arrays.items() if own is not None}
+        version = self.sensing.file_version(readings.axes)
+        if entries.keys() & arrays.keys() or self.axes.frames or isinstance(readings.noise, np.ndarray):
+            version = max(version, 3)
         if self.quantiser is not None or self.affine is not None:
-            version = 4
-        entries = self.sensing.entries()
+            version = max(version, 4)
+        if readings.at_least is not None:
+            version = 5
         if version > 1:
             entries |= {"sensing": self.sensing.name, "sensing_shape": replace(self.sensing.axes, frames=None).shape}
-            entries |= {"complex": self.is_complex, "background": self.background}
+            entries |= {"complex": self.is_complex, "background": readings.background, "frames": self.axes.frames}
         for name in ("values", "shape", "noise", "data_range", "depth", "frame_rate", "affine"):
             entries[name] = getattr(self, name)
         if self.quantiser is not None:
             entries |= self.quantiser.entries(entries.pop("values"))
-        return version, entries | since_version_3
+        return version, entries
 
-    def __repr__(self) -> str:
-        image = f"{size_text(self.shape)} {'complex image' if self.is_complex else 'image'}"
-        return f"<Measurements of a {image}: {self.sensing.summary()}, {self.measurements_per_pixel:.3g} per pixel>"
+    # For `reconstruct`. It stacks the images of the pieces on the fixed axes, and has the measurements arrange them.
+
+    def parts(self) -> Iterator[Measurements]:
+        """Those with a sensing and readings of their own: itself, or the images of a volume."""
+        yield self
+
+    def with_noise(self, noise: ArrayLike) -> Measurements:
+        """A copy in which this noise is stated."""
+        return self._with(readings=self.sensing.with_noise(self.readings, noise))
+
+    def corrected(self) -> tuple[Measurements, Sequence[str], Sequence[str]]:
+        """See `Sensing.corrected`. Also its notes and its doubts."""
+        sensing, readings, notes, doubts = self.sensing.corrected(self.readings)
+        return Measurements.of(sensing, readings, expects_gaps=True), notes, doubts
+
+    def pieces(self, whole: bool = False) -> Iterator[Piece]:
+        """Those that are decoded one after another. With `whole`, an image is not cut into runs or groups of bands."""
+        readings = self.readings
+        frames, bands = (np.arange(count or 1) for count in (self.axes.frames, self.axes.bands))
+
+        def numbers() -> Array:
+            return self.sensing.fixed(np.arange(readings.values.size).reshape(self.values.shape), readings.axes)
+
+        piece = Piece(self.sensing, readings, frames, bands, numbers, self.doubts)
+        return iter([piece]) if whole else in_pieces(piece)
+
+    @property
+    def stack_layout(self) -> dict[str, int]:
+        """What the frames of that stack are, slowest first."""
+        return {"frame": self.axes.frames or 1}
+
+    def arranged(self, stack: Array) -> Array:
+        return self.axes.given(stack)
 
 
-def arranged_noise(
-    noise: ArrayLike | None, given: tuple[int, ...], stored: tuple[int, ...], arrange: Callable[[Array], Array]
-) -> Noise:
-    """A user's noise, in the `stored` shape of the readings. `arrange` takes it there from their `given` one."""
-    if noise is None or np.ndim(noise) == 0:
-        return noise if noise is None else number("noise", noise[()] if isinstance(noise, np.ndarray) else noise)
-    levels = numeric_array("noise", noise, finite=False)
-    if levels.shape == given or (levels.size == max(levels.shape) == math.prod(given) == max(given)):
-        return arrange(np.where(np.isinf(levels), np.finfo(float).max, levels).reshape(given))
-    with suppress(ValueError):
-        return np.broadcast_to(levels, stored)
-    raise ValueError(
-        f"noise is {size_text(levels.shape)}: give one level, or one for each of the {size_text(given)} readings"
-    )
-
-
-def checked_noise(noise: ArrayLike | None, readings: Readings) -> Noise:
-    """One level, or one for each stored reading. Those of readings that were not taken are 0."""
-    levels = arranged_noise(noise, readings.values.shape, readings.values.shape, lambda each: each)
-    if not isinstance(levels, np.ndarray):
-        return levels
-    levels = np.where(readings.counted, levels, 0)
-    if levels.dtype.kind == "c" or not (levels >= 0).all():
-        raise ValueError("noise must be a real number of at least 0 for each reading, and not NaN")
-    return read_only(levels.astype(float))
-
-
-def gap_warnings(readings: Readings) -> list[str]:
-    missing = np.flatnonzero(_gaps(readings))
-    if not len(missing):
+def gap_warnings(sensing: Sensing, readings: Readings) -> list[str]:
+    gaps = _gaps(sensing, readings)
+    if not gaps.any():
         return []
-    some = f"{len(missing):,} of the {readings.values.size:,} readings {'is' if len(missing) == 1 else 'are'}"
+    missing = np.flatnonzero(sensing.given(gaps, readings.axes))
+    some = f"{len(missing):,} of the {gaps.size:,} readings {'is' if len(missing) == 1 else 'are'}"
     return [f"{some} NaN or masked, and taken as missing. The first is reading {missing[0]}"]
 
 
-def _gaps(readings: Readings) -> Array:
+def _gaps(sensing: Sensing, readings: Readings) -> Array:
     """A mask of the readings that the sensing has a place for, but that were not taken."""
     if readings.weights is None:
         return np.zeros(0, bool)
-    return readings.sensing.stored(readings.values).counted & ~readings.counted
+    live = sensing.live(readings.axes)
+    return ~readings.counted if live is None else live & ~readings.counted

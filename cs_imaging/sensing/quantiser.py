@@ -1,6 +1,7 @@
 """Rounding readings to a few bits, as one converter would: with one step for all, from the least to the greatest."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +27,11 @@ class Quantiser(NamedTuple):
         return cls(bits, float(numbers.min()), float(np.ptp(numbers)) / (2**bits - 1))
 
     def rounded(self, readings: Readings) -> Readings:
+        """The rounding counts in their noise."""
         values = self._values(self._levels(readings.values))
-        return readings.replaced(values=np.where(readings.counted, values, 0))
-
-    def noise(self, is_complex: bool) -> float:
-        """The standard deviation of a reading's rounding error."""
-        return self.step * math.sqrt((2 if is_complex else 1) / 12)
+        error = self.step * math.sqrt((2 if np.iscomplexobj(values) else 1) / 12)
+        noise = math.hypot(readings.noise or 0.0, error)
+        return replace(readings, values=np.where(readings.counted, values, 0), noise=noise)
 
     def entries(self, values: Array) -> Options:
         """For the measurement file, in place of the values."""

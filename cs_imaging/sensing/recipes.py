@@ -120,7 +120,7 @@ _COIL_SERIES = replace(
     _FRAMES,
     groupings=(Grouping(size=7, members=32, spacing=8, every=2), Grouping(size=4, members=24, spacing=5)),
     phase_blur=6.0,
-    alike=0.88,
+    min_frame_correlation=0.88,
 )
 _COIL_VOLUME = replace(
     _COIL_SERIES, nonlocal_=replace(_COIL_SERIES.nonlocal_, feedback=0.5, start=0.4, final=0.01, trust=1.0)

@@ -93,7 +93,7 @@ def select(
     frequencies: tuple[Array, Array],
     mirrored: bool = False,
 ) -> Array:
-    """A mask for each layer. Frequency (0, 0), the mean, is always in it; `mirrored` pairs each with its negative."""
+    """A mask on the fixed axes. Frequency (0, 0), the mean, is always in it; `mirrored` adds the negatives."""
     rules = SELECTIONS[sensing]
     rule = rules[next(iter(rules)) if selection is None else choice(f"{sensing} selection", selection, rules)]
     ratio = DEFAULT_RATIO if ratio is None else number("ratio", ratio, 0, 1, ends="(]")
@@ -115,4 +115,4 @@ def select(
             bound = np.partition(keys.ravel(), count - 1)[count - 1]
             chosen[:] = keys.ravel() < bound
             chosen[np.flatnonzero(keys == bound)[: count - chosen.sum()]] = True
-    return mask.reshape(-1, *axes.plane)
+    return mask.reshape(-1, bands, *axes.plane)

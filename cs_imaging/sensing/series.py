@@ -1,139 +1,129 @@
 """Several images under coils as the frames of one problem, so that the prior sees them together."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from operator import itemgetter
+from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._kernels.threads import Workers
 from .._types import Array, Options
+from ..checks.families.frequencies import FrequencyFamily
 from ..decoding.loop import Projection
 from ..decoding.problem import Problem
-from .posing import Frequencies, Posed
-from .protocol import Sensing
-from .readings import Readings
+from .pieces import Model, Piece
+from .posing import Posed
+from .readings import Noise, Readings
 from .recipes import RECIPES
 
 
-def series_of(parts: Sequence[Readings], recipe: str) -> Readings:
-    """The values are (frames, coils, m). A frame with fewer samples ends in ones of weight 0."""
-    sensing = Series([part.sensing for part in parts], [part.values.shape[1] for part in parts], recipe)
-    weights = sensing.padded([part.all_weights.astype(np.float32) for part in parts])
-    return Readings(
-        sensing, sensing.padded([part.values for part in parts]), sensing.axes, None if weights.all() else weights
+def joined(pieces: Sequence[Piece], recipe: str) -> Piece:
+    """One piece of them all. A frame with fewer samples ends in readings of weight 0."""
+    each = [piece.readings for piece in pieces]
+    series = Series([piece.sensing for piece in pieces], [own.values.shape[2] for own in each], recipe)
+    weights = padded([own.all_weights.astype(np.float32) for own in each])
+    levels = [own.noise for own in each if own.noise is not None]
+    noise: Noise = None
+    if len(levels) == len(each):
+        noise = padded(cast(list[Array], levels)) if np.ndim(levels[0]) else float(np.median(np.array(levels)))
+    axes = replace(each[0].axes, frames=len(each))
+    return Piece(
+        series,
+        Readings(padded([own.values for own in each]), axes, None if weights.all() else weights, noise),
+        np.concatenate([piece.frames for piece in pieces]),
+        pieces[0].bands,
+        lambda: padded([piece.numbers() for piece in pieces]),
+        tuple(doubt for piece in pieces for doubt in piece.doubts),
     )
 
 
-class Series(Sensing):
-    """It is made only for decoding, so it has no name and no file."""
+def padded(each: Sequence[Array], longest: int = 0) -> Array:
+    """(frame, coil, sample), from (1, coil, sample) for each frame."""
+    longest = longest or max(own.shape[2] for own in each)
+    result = np.zeros((len(each), each[0].shape[1], longest), np.result_type(*each))
+    for row, own in zip(result, each, strict=True):
+        row[:, : own.shape[2]] = own[0]
+    return result
 
-    band_axis = None
-    series_axes = 2
 
-    def __init__(
-        self, frames: Sequence[Sensing], lengths: Sequence[int], recipe: str, longest: int | None = None
-    ) -> None:
-        self.frames = frames
-        self.recipe = recipe
-        self.lengths = lengths
-        self._longest = longest or max(lengths)
-        self.axes = replace(frames[0].axes, frames=len(frames), is_complex=True)
+class Series:
+    """The model of such a piece. Frame k has the first `lengths[k]` samples of its row."""
+
+    period = 1
+    mixes_bands = True
+
+    def __init__(self, frames: Sequence[Model], lengths: Sequence[int], recipe: str) -> None:
+        self._frames = frames
+        self._lengths = lengths
+        self._recipe = recipe
         self.gain = max(frame.gain for frame in frames)
-        self.usual_mistakes = frames[0].usual_mistakes
 
-    def padded(self, each: Sequence[Array]) -> Array:
-        """From the numbers of each frame, flat or as (coils, m)."""
-        coils = each[0].size // self.lengths[0]
-        result = np.zeros((len(each), coils, self._longest), np.result_type(*each))
-        for row, numbers in zip(result, each, strict=True):
-            row[:, : numbers.size // coils] = numbers.reshape(coils, -1)
-        return result
+    def part(self, exposures: Array, bands: Array) -> "Series":
+        return Series([self._frames[k] for k in exposures], [self._lengths[k] for k in exposures], self._recipe)
 
-    def unpadded(self, numbers: Array) -> list[Array]:
-        """The reverse, as (coils, m)."""
-        by_frame = numbers.reshape(len(self.frames), -1, self._longest)
-        return [own[:, :length] for own, length in zip(by_frame, self.lengths, strict=True)]
+    def sees_mean(self, readings: Readings) -> bool:
+        return True
 
-    def forward(self, image: ArrayLike) -> Array:
-        return self.padded([frame.forward(own) for frame, own in zip(self.frames, np.asarray(image), strict=True)])
+    def pose(self, readings: Readings, unit: float) -> Posed:
+        each = []
+        for k, (frame, length) in enumerate(zip(self._frames, self._lengths, strict=True)):
+            own = readings.selected(itemgetter(np.s_[k : k + 1, :, :length]), replace(readings.axes, frames=None))
+            posed = frame.pose(own, unit)
+            # Each frame's readings count in its own gain, so those of a weaker one are noisier.
+            weights = posed.problem.weights * np.float32((frame.gain / self.gain) ** 2)
+            each.append(posed._replace(problem=replace(posed.problem, weights=weights)))
+        return stacked(each, readings.values.shape[2], self._recipe)
 
-    def adjoint(self, readings: ArrayLike) -> Array:
-        each = self.unpadded(np.asarray(readings))
-        return np.array([frame.adjoint(own) for frame, own in zip(self.frames, each, strict=True)])
 
-    def stored(self, values: ArrayLike) -> Readings:
-        each = self.unpadded(np.asarray(values))
-        return series_of([frame.stored(own) for frame, own in zip(self.frames, each, strict=True)], self.recipe)
-
-    def entries(self) -> Options:
-        raise ValueError("a series is stored as the parts of a volume")
-
-    def part(self, frames: Array | slice, bands: Array | int | None) -> Self:
-        numbers = np.arange(len(self.frames))[frames]
-        return type(self)(
-            [self.frames[k] for k in numbers], [self.lengths[k] for k in numbers], self.recipe, self._longest
-        )
-
-    def rate(self, readings: Readings) -> float:
-        return float(np.mean([part.measurements_per_pixel for part in self._parts(readings)]))
-
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
-        each = [part.sensing.pose(part, unit, exact) for part in self._parts(readings)]
-        stack = _Stack(self, each)
-        problems = [posed.problem for posed in each]
-        # Each frame's readings count in its own gain, so those of a weaker one are noisier.
-        weights = [
-            own.weights * np.float32((frame.gain / self.gain) ** 2)
-            for own, frame in zip(problems, self.frames, strict=True)
-        ]
-        problem = replace(
-            problems[0],
-            A=stack,
-            y=self.padded([own.y for own in problems]).ravel(),
-            weights=self.padded(weights).ravel(),
-            shape=stack.shape,
-            rate=float(np.mean([own.rate for own in problems])),
-            projection=stack.projection,
-            first_guess=stack.first_guess,
-            recipe=RECIPES[self.recipe] if len(each) > 1 else problems[0].recipe,
-        )
-        sides = zip(*(posed.clues.frequencies or () for posed in each), strict=True)
-        lines = [posed.clues.lines for posed in each if posed.clues.lines is not None]
-        clues = each[0].clues._replace(
-            lines=self.padded(lines).ravel() if len(lines) == len(each) else None,
-            layers=(len(each), 1),
-            cut=lambda problem: None,
-            faulty=self.padded([np.asarray(posed.clues.faulty) for posed in each]).ravel(),
-            frequencies=Frequencies(*(self.padded(side).reshape(-1, self._longest) for side in sides)),
-        )
-        return Posed(problem, clues, stack.finish, each[0].crop)
-
-    def _parts(self, readings: Readings) -> list[Readings]:
-        axes = replace(self.axes, frames=None)
-        each = zip(self.frames, self.unpadded(readings.values), self.unpadded(readings.all_weights), strict=True)
-        return [Readings(frame, values, axes, None if (own == 1).all() else own) for frame, values, own in each]
+def stacked(each: Sequence[Posed], longest: int, recipe: str) -> Posed:
+    """The problems of the frames side by side, as one."""
+    stack = _Stack(each, longest)
+    problems = [posed.problem for posed in each]
+    problem = replace(
+        problems[0],
+        A=stack,
+        y=stack.padded([own.y for own in problems]).ravel(),
+        weights=stack.padded([own.weights for own in problems]).ravel(),
+        shape=stack.shape,
+        layers=(len(each), problems[0].layers[1]),
+        rate=float(np.mean([own.rate for own in problems])),
+        projection=stack.projection,
+        first_guess=stack.first_guess,
+        recipe=RECIPES[recipe] if len(each) > 1 else problems[0].recipe,
+    )
+    families = [cast(FrequencyFamily, posed.family) for posed in each]
+    arrays: Options = {
+        name: stack.padded([getattr(own, name) for own in families]) for name in ("down", "across", "kin")
+    }
+    faulty = stack.padded([np.asarray(posed.faulty) for posed in each])
+    return Posed(problem, replace(families[0], **arrays), faulty, finish=stack.finish, crop=each[0].crop)
 
 
 class _Stack:
     """The A of the frames' problems side by side. A frame with one set of maps leaves a second's channels at 0."""
 
-    def __init__(self, series: Series, each: Sequence[Posed]) -> None:
-        self._series = series
+    def __init__(self, each: Sequence[Posed], longest: int) -> None:
+        self._longest = longest
+        self._coils = each[0].problem.layers[1]
         self._each = each
         self._channels = [posed.problem.shape[1] for posed in each]
         self.shape = len(each), max(self._channels), *each[0].problem.plane
 
+    def padded(self, each: Sequence[Array]) -> Array:
+        return padded([own.reshape(1, self._coils, -1) for own in each], self._longest)
+
+    def _unpadded(self, vector: Array) -> list[Array]:
+        rows = zip(vector.reshape(-1, self._coils, self._longest), self._each, strict=True)
+        return [row[:, : len(posed.problem.y) // self._coils].ravel() for row, posed in rows]
+
     def forward(self, x: Array) -> Array:
         found = [posed.problem.A.forward(own) for posed, own in zip(self._each, self._split(x), strict=True)]
-        return self._series.padded(found).ravel()
+        return self.padded(found).ravel()
 
     def adjoint(self, y: Array) -> Array:
-        each = zip(self._each, self._series.unpadded(y), strict=True)
-        return self._joined([posed.problem.A.adjoint(own.ravel()) for posed, own in each])
+        each = zip(self._each, self._unpadded(y), strict=True)
+        return self._joined([posed.problem.A.adjoint(own) for posed, own in each])
 
     def first_guess(self, problem: Problem) -> Array:
         return self._joined([own.first_guess(own) for own in self._problems(problem) if own.first_guess])
@@ -166,8 +156,8 @@ class _Stack:
 
     def _problems(self, problem: Problem) -> list[Problem]:
         """Of each frame, with the present readings and weights."""
-        each = zip(self._each, self._series.unpadded(problem.y), self._series.unpadded(problem.weights), strict=True)
-        return [replace(posed.problem, y=y.ravel(), weights=weights.ravel()) for posed, y, weights in each]
+        each = zip(self._each, self._unpadded(problem.y), self._unpadded(problem.weights), strict=True)
+        return [replace(posed.problem, y=y, weights=weights) for posed, y, weights in each]
 
     def _split(self, x: Array) -> list[Array]:
         return [x[frame : frame + 1, :channels] for frame, channels in enumerate(self._channels)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -94,40 +95,42 @@ def _from_entries(archive: Archive, only_blocks: bool, max_pixels: int) -> Measu
     quantiser, values = Quantiser.from_file(archive) if "levels" in archive.names else (None, archive.array("values"))
     readings = sensing.stored(numeric_array("values", values))
     shape = tuple(archive.array("shape").tolist())
-    if readings.shape != shape:
-        raise ValueError(f"its values are of an image of shape {readings.shape}, but its shape is {shape}")
+    found = sensing.result_axes(readings.axes).shape
+    if found != shape:
+        raise ValueError(f"its values are of an image of shape {found}, but its shape is {shape}")
     readings = readings.as_real(not archive.scalar("complex", required=not only_blocks))
-    if readings.is_complex and readings.values.dtype.kind != "c":
+    if readings.axes.is_complex and readings.values.dtype.kind != "c":
         raise ValueError("it says that the image is complex, but its values are real")
-    if readings.values.dtype.kind == "c" and not readings.is_complex and not _gives_complex(sensing):
+    if readings.values.dtype.kind == "c" and not readings.axes.is_complex and not _gives_complex(sensing):
         raise ValueError("it says that the image is real, but its values are complex")
     noise = archive.array("noise") if "noise" in archive.names else None
+    readings = sensing.with_noise(_with_extras(sensing, readings, values.shape, archive), noise)
     data_range = archive.scalar("data_range")
     depth = archive.scalar("depth", required=True)
-    taken = Measurements.of(
-        _with_extras(readings, archive), noise, data_range, depth, expects_gaps=True, quantiser=quantiser
-    )
+    taken = Measurements.of(sensing, readings, data_range, depth, expects_gaps=True, quantiser=quantiser)
     return taken.shown_as(frame_rate=archive.scalar("frame_rate"))
 
 
-def _with_extras(readings: Readings, archive: Archive) -> Readings:
-    def mask_or_weights(name: str) -> Array:
-        entry = real_array(name, archive.array(name), ())
-        if entry.shape != readings.values.shape or entry.min() < 0:
+def _with_extras(sensing: Sensing, readings: Readings, shape: tuple[int, ...], archive: Archive) -> Readings:
+    def like_the_values(name: str, finite: bool = True) -> Array:
+        entry = numeric_array(name, archive.array(name), finite=finite)
+        if entry.shape != shape or entry.dtype.kind == "c" or (finite and entry.min() < 0):
             raise ValueError(f"its entry {name} does not fit its values")
-        return entry
+        return sensing.fixed(entry, readings.axes).reshape(readings.values.shape)
 
     if "background" in archive.names:
         background = real_array("background", archive.array("background"), (2,))
-        if len(background) != readings.axes.split(readings.values).shape[1]:
+        if len(background) != readings.values[0, 0].size:
             raise ValueError("its background and its values differ in length")
-        readings = readings.replaced(background=background)
+        readings = replace(readings, background=background)
     if "weights" in archive.names:
-        readings = readings.weighted(mask_or_weights("weights"))
+        readings = readings.weighted(like_the_values("weights"))
         if not readings.count:
             raise ValueError("all its weights are 0")
     if "faulty" in archive.names:
-        readings = readings.replaced(faulty=mask_or_weights("faulty") != 0)
+        readings = replace(readings, faulty=like_the_values("faulty") != 0)
+    if "at_least" in archive.names:
+        readings = replace(readings, at_least=like_the_values("at_least", finite=False).astype(float))
     return readings
 
 

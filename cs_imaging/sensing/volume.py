@@ -2,10 +2,10 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,12 @@ from numpy.typing import ArrayLike
 from .._checks import size_text
 from .._types import Array
 from ..io.numpy_files import write_entries
+from .kinds.coils import Coils
 from .measurements import CONTENT, Measurements
+from .noise import arranged_noise
+from .pieces import MARGIN, RUN, Piece, overlapping_runs
+from .readings import Noise
+from .series import joined
 
 FIRST_VERSION = 3  # of the file that holds slices
 WITH_LAYOUT = 4
@@ -57,13 +62,16 @@ class Arrangement(NamedTuple):
         return numbers.reshape(-1, 1)
 
 
-class Volume(Measurements):
-    """It holds only the first part. Its `values` and its sensing's `maps` have all, and are gathered on first use."""
+class _Facts(NamedTuple):
+    """What is remembered of a part once it has been read."""
 
-    arrangement: Arrangement
-    _read: Callable[[int], Measurements]
-    _first: Measurements
-    _sizes: dict[int, int]
+    size: int
+    rate: float
+    noise: float
+
+
+class Volume(Measurements):
+    """It holds only the first part, and has no readings of its own. What it says of all is gathered on first use."""
 
     def __init__(
         self,
@@ -72,27 +80,23 @@ class Volume(Measurements):
         first: Measurements | None = None,
         voxel: tuple[float, ...] | None = None,
     ) -> None:
-        first = first or read(0)
-        slices, rows, columns = arrangement.slab(first.shape)
+        self.arrangement = arrangement
+        self._read = read
+        self._first = first or read(0)
+        self._known: dict[int, _Facts] = {}
+        slices, rows, columns = arrangement.slab(self._first.shape)
         frames = arrangement.parts // arrangement.layout.get("slice", 1) * slices
-        vars(self).update(
-            arrangement=arrangement,
-            _read=read,
-            _first=first,
-            _sizes={},
-            sensing=_Slices(self, voxel),
-            axes=replace(first.axes, rows=rows, columns=columns, frames=frames),
-            measurements_per_pixel=first.measurements_per_pixel,
-            noise=None,
-            doubts=first.doubts,
-            data_range=None,
-            depth="float",
-            frame_rate=None,
-        )
+        self.sensing = _AllCoils(self, voxel)  # type: ignore[assignment]
+        self.axes = replace(self._first.axes, rows=rows, columns=columns, frames=frames)
+        self.doubts = self._first.doubts
+        self.depth = "float"
+        self.data_range = self.frame_rate = self.quantiser = self.affine = None
 
     def part(self, index: int) -> Measurements:
         found = self._read(index) if index else self._first
-        self._sizes[index] = found.values.size
+        rate = found.measurements_per_pixel if found.values.any() else 0.0
+        noise = math.nan if found.noise is None else float(np.median(found.noise))
+        self._known[index] = _Facts(found.values.size, rate, noise)
         return found
 
     def parts(self) -> Iterator[Measurements]:
@@ -100,21 +104,75 @@ class Volume(Measurements):
 
     def offset(self, index: int) -> int:
         """The flat index among `values` of a part's first reading. It may have to read those before it."""
-        return sum(self._sizes.get(before) or self.part(before).values.size for before in range(index))
+        return sum(facts.size for facts in self._facts(index))
+
+    def _facts(self, count: int) -> list[_Facts]:
+        for index in set(range(count)) - set(self._known):
+            self.part(index)
+        return [self._known[index] for index in range(count)]
+
+    @cached_property
+    def values(self) -> Array:
+        """(parts, coils, m), or one after another if parts differ in their samples."""
+        return _gathered([part.values for part in self.parts()])
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return self.axes.shape
+    def noise(self) -> Noise:
+        """One for each reading, or else the median over the parts."""
+        if isinstance(self._first.noise, np.ndarray):
+            return _gathered([np.asarray(part.noise) for part in self.parts()])
+        level = float(np.median([facts.noise for facts in self._facts(self.arrangement.parts)]))
+        return None if math.isnan(level) else level
+
+    @cached_property
+    def measurements_per_pixel(self) -> float:
+        return float(np.mean([facts.rate for facts in self._facts(self.arrangement.parts)]))
 
     @property
     def layout(self) -> dict[str, int]:
         counts = self.arrangement.layout | {"slice": self.arrangement.slab(self._first.shape)[0]}
         return {name: count for name, count in counts.items() if count > 1}
 
-    @cached_property
-    def values(self) -> Array:
-        """(parts, coils, m), or one after another if parts differ in their samples."""
-        return _gathered([part.values for part in self.parts()])
+    def with_noise(self, noise: ArrayLike) -> Measurements:
+        levels = noise
+        if np.ndim(noise):
+            levels = arranged_noise(noise, self.values.shape, self.values.shape, np.asarray).ravel()
+
+        def read(index: int) -> Measurements:
+            part = self.part(index)
+            if not isinstance(levels, np.ndarray) or not levels.ndim:
+                return part.with_noise(noise)
+            return part.with_noise(levels[self.offset(index) :][: part.values.size].reshape(part.values.shape))
+
+        return Volume(self.arrangement, read)
+
+    def corrected(self) -> tuple[Measurements, Sequence[str], Sequence[str]]:
+        return self, (), ()
+
+    def pieces(self, whole: bool = False) -> Iterator[Piece]:
+        """Each series goes in runs. A part with no signal is in no piece."""
+        recipe = "coil series" if self.arrangement.normal is None else "coil volume"
+        for series in self.arrangement.series():
+            read: dict[int, Piece] = {}
+            for run, inside in overlapping_runs(series, RUN, MARGIN):
+                read = {index: read.get(index) or self._piece(index) for index in run.tolist()}
+                live = {index: piece for index, piece in read.items() if piece.readings.values.any()}
+                kept = [frame for frame, index in enumerate(live) if index in run[inside]]
+                if len(live) > 1 and kept:
+                    yield replace(joined(list(live.values()), recipe), kept=slice(kept[0], kept[-1] + 1))
+                elif kept:
+                    yield from live.values()
+
+    def _piece(self, index: int) -> Piece:
+        piece = next(self.part(index).pieces(whole=True))
+        return replace(piece, frames=np.array([index]), numbers=lambda: self.offset(index) + piece.numbers())
+
+    @property
+    def stack_layout(self) -> dict[str, int]:
+        return self.arrangement.layout
+
+    def arranged(self, stack: Array) -> Array:
+        return self.arrangement.result_of(stack[:, 0])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         def entries_of_slices() -> Iterator[tuple[str, object]]:
@@ -134,17 +192,28 @@ class Volume(Measurements):
         write_entries(path, CONTENT, max(version, FIRST_VERSION), shared.items(), entries_of_slices())
 
 
-class _Slices:
-    """Stands for the sensings of all parts. What they share, such as `name`, is the first one's."""
+class _AllCoils:
+    """Stands for the sensings of all parts. It has the maps of all, and otherwise describes the first."""
+
+    name = Coils.name
 
     def __init__(self, volume: Volume, voxel: tuple[float, ...] | None) -> None:
         self._volume = volume
-        if voxel is not None:
-            self.voxel = voxel
+        first = cast(Coils, volume.part(0).sensing)
+        self.voxel = voxel or first.voxel
+        self.axes = first.axes
+        self.shape = first.shape
+        self.gain = first.gain
+        self.mask = first.mask
+        self.trajectory = first.trajectory
+        self.crop = first.crop
+        self.covariance = first.covariance
+        self.summary = first.summary
+        self.measurements = first.measurements
 
     @cached_property
     def maps(self) -> Array:
-        return np.array([vars(part)["sensing"].maps for part in self._volume.parts()])
+        return np.array([cast(Coils, part.sensing).maps for part in self._volume.parts()])
 
     def forward(self, image: ArrayLike) -> Array:
         """The readings of all the images, as `values` has them. One 2-D image is measured as the first is."""
@@ -173,11 +242,6 @@ class _Slices:
             for index, part in enumerate(volume.parts())
         ]
         return volume.arrangement.result_of(np.array(planes))
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self._volume.part(0).sensing, name)
 
 
 def _gathered(each: list[Array]) -> Array:

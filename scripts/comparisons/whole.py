@@ -19,7 +19,7 @@ TV_SETTINGS = [(first, last, momentum) for first, last in ((10, 0.5), (30, 1), (
 def total_variation(taken: cs.Measurements, first: float, last: float, momentum: float) -> np.ndarray:
     """The same start, loop and projection as `joint`, with scikit-image's denoiser as the shrinkage."""
     x = previous = cs.reconstruct(taken)[None, None]
-    problem = taken.sensing.pose(taken, 1.0, exact=True).problem
+    problem = taken.sensing.pose(taken.readings, 1.0).problem
     with Workers() as workers:
         project = problem.projection(problem, workers)
         for weight in np.geomspace(first, last, TV_STEPS):

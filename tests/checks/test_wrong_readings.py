@@ -306,11 +306,11 @@ def test_a_denoiser_that_drops_the_phase():
         cs.reconstruct(cs.measure(SMALL * 1j, sensing="fourier"), denoiser=lambda image, sigma: np.abs(image))
 
 
-def test_a_denoiser_that_does_harm_falls_back():
+def test_a_denoiser_that_does_harm_gets_a_warning_and_keeps_its_result():
     taken = cs.measure(SMALL, sensing="pixels")
     result = decoded(taken, denoiser=lambda image, sigma: image.T)
     assert "worse than the smooth start" in result.warnings[0]
-    np.testing.assert_array_equal(result.image, cs.reconstruct(taken, method="linear"))
+    assert quality(SMALL, result.image) < quality(SMALL, cs.reconstruct(taken, method="linear")) - 3
 
 
 def test_the_commands_report_the_same_facts(cli):

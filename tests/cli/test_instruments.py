@@ -68,7 +68,7 @@ def test_own_patterns_from_matlab(cli, photo):
     files = "--matrix", "a.mat:A", "--values", "a.mat:y", "--order", "column", "--background", "drift"
     taken = imported(cli, "--sensing", "patterns", "--shape", "6x8", *files)
     np.testing.assert_allclose(taken.sensing.forward(scene), taken.values)
-    assert taken.background is not None
+    assert taken.readings.background is not None
 
 
 def test_positions_from_matlab(cli, photo):

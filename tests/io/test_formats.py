@@ -56,7 +56,7 @@ def test_round_trip(tmp_path, colour_photo):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 5}, "format version 5"),
+        ({"format_version": 99}, "format version 99"),
         ({"content": None}, "no cs-imaging measurements"),
         ({"matrix": None}, "lacks the entry matrix"),
         ({"stride": 3}, "expected"),
@@ -126,7 +126,7 @@ def test_version_2_measurements(sensing):
 
 def test_version_3_gaps_and_a_noise_for_each_reading():
     taken = cs.load_measurements(FIXTURES / "gaps_v3.npz")
-    assert np.flatnonzero(taken.weights == 0).tolist() == [5]
+    assert np.flatnonzero(taken.readings.weights == 0).tolist() == [5]
     np.testing.assert_allclose(np.delete(taken.values, 5), np.delete(taken.sensing.forward(RAMP), 5), atol=1e-9)
     np.testing.assert_allclose(np.delete(taken.noise, 5), np.delete(np.linspace(0.1, 0.2, 84), 5))
 

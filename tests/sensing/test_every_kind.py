@@ -12,6 +12,7 @@ from helpers import as_matrix
 
 import cs_imaging as cs
 from cs_imaging._kernels.threads import Workers
+from cs_imaging._pixels import as_channels, as_complex
 
 RNG = np.random.default_rng(0)
 
@@ -88,18 +89,19 @@ def test_projection_solves_its_least_squares_problem(make, shape, ridge, weighte
     sensing = make(shape)
     image, z = (random_image(sensing, shape, seed) for seed in (0, 1))
     taken, rows = cs.measure(image, sensing=sensing), as_matrix(sensing.forward, image.shape) / sensing.gain
+    readings, is_complex = taken.readings, taken.is_complex
     if weighted:
         weights = np.random.default_rng(1).choice([0, 0.3, 1, 4], taken.values.shape)
-        taken, rows = taken.weighted(weights), rows * np.sqrt(weights.reshape(-1, 1))
+        readings, rows = readings.weighted(sensing.fixed(weights, taken.axes)), rows * np.sqrt(weights.reshape(-1, 1))
     rows = rows if np.iscomplexobj(image) else np.vstack([rows.real, rows.imag])
     gram = rows.conj().T @ rows
     expected = z.ravel() + np.linalg.pinv(gram + ridge * np.eye(z.size), 1e-9) @ gram @ (image - z).ravel()
-    x = np.ascontiguousarray(taken.axes.to_channels(z), np.float32)
-    problem, found = sensing.pose(taken, 1.0, exact=True).problem, np.empty_like(x)
-    problem = replace(problem, weights=taken.to_flat(taken.all_weights))  # coils weigh crowded samples down
+    x = np.ascontiguousarray(as_channels(taken.axes.fixed(z)) if is_complex else taken.axes.fixed(z), np.float32)
+    problem, found = sensing.pose(readings, 1.0).problem, np.empty_like(x)
+    problem = replace(problem, weights=readings.all_weights.ravel())  # coils weigh crowded samples down
     with Workers() as workers:
         problem.projection(problem, workers)(x, ridge, found, thorough=True)
-    error = taken.axes.from_channels(found).ravel() - expected
+    error = taken.axes.given(as_complex(found) if is_complex else found).ravel() - expected
     # With gaps and no ridge, some directions are barely seen, and iteration reaches only the readings.
     np.testing.assert_allclose(rows @ error if weighted and not ridge else error, 0, atol=0.02)
 

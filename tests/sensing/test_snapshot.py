@@ -57,7 +57,7 @@ def test_saturated_pixels_are_missing():
     exposure = np.sum(MASKS * VIDEO, axis=0)
     full = np.quantile(exposure, 0.93)
     taken = cs.Snapshot((64, 64), masks=MASKS).measurements(np.minimum(exposure, full), saturation=full)
-    np.testing.assert_array_equal(taken.counted, (exposure < full) & MASKS.any(axis=0))
+    np.testing.assert_array_equal(taken.readings.counted[0, 0], (exposure < full) & MASKS.any(axis=0))
     with pytest.raises(ValueError, match="every pixel"):
         cs.Snapshot((64, 64), masks=MASKS).measurements(exposure, saturation=0)
 

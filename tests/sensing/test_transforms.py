@@ -38,7 +38,7 @@ def test_the_single_precision_transform_is_the_same(height, width):
 )
 def test_hadamard_takes_the_short_schedules_only_where_they_lose_nothing(shape, ratio, selection, short):
     taken = cs.measure(np.ones(shape), sensing="hadamard", ratio=ratio, selection=selection)
-    assert (taken.sensing.pose(taken, 1.0, exact=True).problem.recipe is RECIPES["hadamard"]) == short
+    assert (taken.sensing.pose(taken.readings, 1.0).problem.recipe is RECIPES["hadamard"]) == short
 
 
 def test_other_sides_are_block_diagonal():
@@ -70,7 +70,7 @@ def test_every_selection_takes_its_share(height, width, ratio, choice):
     taken = cs.measure(np.ones((height, width)), sensing=choice[0], selection=choice[1], ratio=ratio)
     count = max(1, round(ratio * height)) * width if choice[1] == "lines" else max(1, round(ratio * height * width))
     assert len(taken.values) == count
-    assert taken.sensing.pose(taken, 1.0, exact=True).clues.sees_mean
+    assert taken.sensing.sees_mean(taken.readings)
 
 
 def test_the_true_rate_counts_independent_real_numbers():

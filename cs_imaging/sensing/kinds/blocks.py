@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +17,6 @@ from ..._checks import choice, generator, peak, read_only, real_array, size_text
 from ..._kernels.blas import serial_blas
 from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS, check_numbers
-from ..._pixels import planes
 from ..._types import Array, Options, Seed
 from ...blocks.grid import Grid
 from ...blocks.matrices import LAYOUTS, ORDERS, MatrixSource, draw_matrix, matrix_size, resolve_matrix, sees_mean
@@ -24,14 +24,16 @@ from ...blocks.presets import BlockChoices, block_choices
 from ...blocks.problem import BlockProblem
 from ...blocks.readings import BlockReadings
 from ...blocks.solve import reconstruct_blocks
+from ...checks.families.blocks import BlockFamily
 from ...decoding.problem import Problem
 from ...io.numpy_files import Archive
 from ...sparse.factorization import column_norms
 from ..axes import Axes
-from ..measurements import Measurements, arranged_noise
-from ..posing import Posed, clues_of, problem_of
+from ..maps.basic import LinearMap
+from ..measurements import Measurements
+from ..posing import Posed
 from ..projections.blocks import BlockProjection
-from ..protocol import Sensing
+from ..protocol import Sensing, cutter
 from ..readings import Readings, with_gaps
 from ..recipes import RECIPES
 
@@ -39,6 +41,28 @@ EXCERPT = 128  # the side of the square in which trials are run, unless that is 
 # Chosen with the recipe "overlapping", on the images of `scripts/fit_schedules.py`.
 QUICK_RATE = 0.42  # measurements per pixel, up to which it loses nothing
 QUICK_TOLERANCE = 0.3  # of its projections
+
+
+class EachBlock(LinearMap):
+    """Each block of each band times a matrix. It goes strip by strip, to need little memory."""
+
+    def __init__(self, grid: Grid, matrix: Array) -> None:
+        self._grid = grid
+        self._matrix = matrix
+
+    def forward(self, x: Array) -> Array:
+        values = np.empty((*x.shape[:2], self._grid.count, len(self._matrix)))
+        for plane, plane_values in zip(x[0], values[0], strict=True):
+            for blocks in filter(len, self._grid.bands):
+                plane_values[blocks] = self._grid.cut(plane, blocks).astype(np.float64) @ self._matrix.T
+        return values
+
+    def adjoint(self, y: Array) -> Array:
+        canvases = np.zeros((*y.shape[:2], *self._grid.canvas))
+        for canvas, values in zip(canvases[0], y[0], strict=True):
+            for blocks in filter(len, self._grid.bands):
+                self._grid.paste(values[blocks] @ self._matrix, blocks, canvas)
+        return canvases[..., : self._grid.frame[0], : self._grid.frame[1]]
 
 
 class Blocks(Sensing):
@@ -83,7 +107,6 @@ class Blocks(Sensing):
     """
 
     name = "blocks"
-    band_axis = 0
     usual_mistakes = "the matrix may be another one, or the values may be in another layout (--layout) or order"
 
     def __init__(
@@ -107,9 +130,6 @@ class Blocks(Sensing):
         m, self.block = matrix_size(source, ratio, block)
         self.ratio = m / self.block**2
         self.grid = Grid(self.shape, self.block, stride, edge, positions)
-        self.stride = self.grid.stride
-        self.edge = self.grid.edge
-        self.blocks = self.grid.count
         check_numbers("the measurements", (*self.shape[2:], self.blocks, m), max_pixels)
         with serial_blas():
             rows = draw_matrix(source, self.ratio, self.block, generator(seed)) if isinstance(source, str) else source
@@ -117,6 +137,18 @@ class Blocks(Sensing):
             rows = rows.reshape(m, self.block, self.block).transpose(0, 2, 1).reshape(m, -1)
         self.matrix = read_only(np.vstack([rows, np.full(self.block**2, 1 / self.block)]) if means else rows)
         self.gain = float(column_norms(self.matrix.T).mean())
+
+    @property
+    def stride(self) -> int | None:
+        return self.grid.stride
+
+    @property
+    def edge(self) -> str:
+        return self.grid.edge
+
+    @property
+    def blocks(self) -> int:
+        return self.grid.count
 
     @property
     def positions(self) -> Array:
@@ -131,24 +163,21 @@ class Blocks(Sensing):
     def uncovered_pixels(self) -> int:
         return self.grid.uncovered
 
-    def forward(self, image: ArrayLike) -> Array:
-        """The readings, as (blocks, m) or (bands, blocks, m)."""
-        pixels = self.checked(image)
+    def map(self, axes: Axes) -> LinearMap:
+        return EachBlock(self.grid, self.matrix)
+
+    def checked(self, image: ArrayLike) -> Array:
+        pixels = super().checked(image)
         if pixels.dtype.kind == "c":
             raise ValueError("the image is complex, and blocks take only real ones: use fourier sensing")
-        values = np.empty((*pixels.shape[2:], self.blocks, len(self.matrix)))
-        for plane, plane_values in zip(planes(pixels), values.reshape(-1, *values.shape[-2:]), strict=True):
-            for blocks in filter(len, self.grid.bands):
-                plane_values[blocks] = self.grid.cut(plane, blocks).astype(np.float64) @ self.matrix.T
-        return values
+        return pixels
 
-    def adjoint(self, readings: ArrayLike) -> Array:
-        given = self.stored(readings)
-        canvases = np.zeros((given.axes.layers, *self.grid.canvas))
-        for canvas, values in zip(canvases, given.values.reshape(len(canvases), self.blocks, -1), strict=True):
-            for blocks in filter(len, self.grid.bands):
-                self.grid.paste(values[blocks] @ self.matrix, blocks, canvas)
-        return given.axes.joined(canvases[:, : self.axes.rows, : self.axes.columns])
+    def fixed(self, values: Array, axes: Axes) -> Array:
+        """The user's readings are (blocks, m) or (bands, blocks, m)."""
+        return values.reshape(1, -1, self.blocks, len(self.matrix))
+
+    def given(self, values: Array, axes: Axes) -> Array:
+        return values[0] if axes.bands else values[0, 0]
 
     def measurements(
         self,
@@ -159,11 +188,8 @@ class Blocks(Sensing):
         layout: str | None = None,
     ) -> Measurements:
         """Your instrument's readings, ready for `reconstruct`. See `Measurements` for their layouts."""
-        given = self._oriented(readings, layout)
-        levels = arranged_noise(
-            noise, np.shape(readings), given.values.shape, lambda each: self._oriented(each, layout).values
-        )
-        return Measurements.of(given, levels, data_range)
+        read = partial(self._oriented, layout=layout)
+        return Measurements.of(self, self.with_noise(read(readings), noise, np.shape(readings), read), data_range)
 
     def stored(self, values: ArrayLike) -> Readings:
         return self._oriented(values, LAYOUTS[0])
@@ -191,16 +217,18 @@ class Blocks(Sensing):
     def rate(self, readings: Readings) -> float:
         return readings.count / readings.axes.layers / (self.axes.area - self.grid.uncovered)
 
-    def block_readings(self, values: Array, weights: Array | None) -> BlockReadings:
-        by_channel = -1, self.blocks, len(self.matrix)
-        weights = None if weights is None else weights.reshape(by_channel)
-        return BlockReadings(self.grid, self.matrix, self.means, values.reshape(by_channel), weights, values.ndim == 3)
+    def sees_mean(self, readings: Readings) -> bool:
+        return sees_mean(self.matrix)
 
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
+    def block_readings(self, readings: Readings) -> BlockReadings:
+        weights = None if readings.weights is None else readings.weights[0]
+        return BlockReadings(self.grid, self.matrix, self.means, readings.values[0], weights, bool(readings.axes.bands))
+
+    def pose(self, readings: Readings, unit: float) -> Posed:
         is_square = self.ratio == 1 and readings.count == readings.values.size
         is_quick = self._settles_quickly(readings)
         tolerance = QUICK_TOLERANCE if is_quick else 0.0
-        problem = problem_of(
+        problem = self.problem(
             readings,
             unit,
             recipe=RECIPES["overlapping" if is_quick else self.recipe],
@@ -208,27 +236,32 @@ class Blocks(Sensing):
             start=self.start_by(block_choices(), unit),
             complete=is_square and np.linalg.matrix_rank(self.matrix) == self.block**2,
         )
-        # Blocks that overlap are small as a rule, and too slow for a search for hot pixels.
-        known = {"sees_mean": sees_mean(self.matrix), "smears_hot_pixels": not self.grid.overlaps}
-        clues = clues_of(readings, problem, blocks=self._blocks_of, **known)
+        family = BlockFamily(
+            usual_mistakes=self.usual_mistakes,
+            cut=cutter(self._excerpt, readings),
+            smears_hot_pixels=not self.grid.overlaps,  # such blocks are small as a rule, and too slow for a search
+            blocks_of=self._blocks_of,
+        )
         if not self.grid.uncovered:
-            return Posed(problem, clues)
-        return Posed(problem, clues, finish=lambda x, problem: x * ~self._uncovered())
+            return Posed(problem, family)
+        return Posed(problem, family, finish=lambda x, problem: x * ~self._uncovered())
 
     def _settles_quickly(self, readings: Readings) -> bool:
         """With more overlap or more readings, the projection is ill-conditioned, and needs all its steps."""
         half_overlap = self.block / 2 <= (self.grid.stride or 0) < self.block
-        return half_overlap and readings.measurements_per_pixel <= QUICK_RATE
+        return half_overlap and self.rate(readings) <= QUICK_RATE
 
-    def _blocks_of(self, problem: Problem) -> BlockReadings:
-        return self.block_readings(problem.y, problem.weights if problem.is_weighted else None)
+    def _blocks_of(self, problem: Problem, factor: float = 1.0) -> BlockReadings:
+        shape = -1, self.blocks, len(self.matrix)
+        weights = problem.weights.reshape(shape) if problem.is_weighted else None
+        return BlockReadings(self.grid, self.matrix, self.means, factor * problem.y.reshape(shape), weights)
 
     def start_by(self, choices: BlockChoices, unit: float) -> Callable[[Problem, float, Workers], Array]:
         """The method `blocks`, as the start of the others. A user's solver sees the readings in their own units."""
         reading_unit = self.gain * unit
 
         def start(problem: Problem, noise: float, workers: Workers) -> Array:
-            readings = self.block_readings(problem.y * reading_unit, problem.weights if problem.is_weighted else None)
+            readings = self._blocks_of(problem, reading_unit)
             x = reconstruct_blocks(BlockProblem(readings, choices, noise * reading_unit), choices, unit, workers)
             if self.grid.uncovered:  # they take their nearest pixel's value, or the denoiser would see an edge
                 _, (rows, columns) = scipy.ndimage.distance_transform_edt(self._uncovered(), return_indices=True)
@@ -249,13 +282,12 @@ class Blocks(Sensing):
     def summary(self) -> str:
         return f"{self.blocks} blocks × {len(self.matrix)}"
 
-    def excerpt(self, readings: Readings) -> Readings:
+    def _excerpt(self, readings: Readings) -> tuple[Blocks, Readings]:
         """The blocks of a square where the image has much detail."""
         grid = self.grid
-        values = readings.values
         side = max(EXCERPT, 6 * self.block)
         squares = grid.positions // side @ (grid.frame[1] // side + 1, 1)
-        last = values.reshape(-1, *values.shape[-2:])[0, :, -1]
+        last = readings.values[0, 0, :, -1]
         last = last.clip(*np.quantile(last, (0.02, 0.98))) / (peak(last) or 1)  # so that no hot pixel chooses it
         counts = np.maximum(np.bincount(squares), 1)
         activity = np.bincount(squares, last**2) - np.bincount(squares, last) ** 2 / counts
@@ -263,9 +295,11 @@ class Blocks(Sensing):
         positions = grid.positions[blocks]
         corner = positions.min(axis=0)
         end = np.minimum(positions.max(axis=0) + grid.block, np.maximum(grid.frame, corner + grid.block))
-        part = Blocks(tuple((end - corner).tolist()), matrix=self.matrix, positions=positions - corner, edge="zero")
-        found = part.stored(values[..., blocks, :])
-        return found if readings.weights is None else found.weighted(readings.weights[..., blocks, :])
+        rows, columns = (end - corner).tolist()
+        part = copy.copy(self)
+        part.grid = Grid((rows, columns), self.block, None, "zero", positions - corner)
+        part.axes = replace(readings.axes, rows=rows, columns=columns)
+        return part, readings.selected(lambda array: array[:, :, blocks], part.axes)
 
     def _oriented(self, given: ArrayLike, layout: str | None) -> Readings:
         values = with_gaps("values", given, (1, 2, 3))
@@ -285,8 +319,8 @@ class Blocks(Sensing):
                     + " or ".join(LAYOUTS)
                 )
             if fitting:
-                return Readings.checked(
-                    self, fitting[0], replace(self.axes, bands=len(fitting[0]) if values.ndim == 3 else None)
+                return self.readings(
+                    fitting[0], replace(self.axes, bands=len(fitting[0]) if values.ndim == 3 else None)
                 )
         raise ValueError(self._misfit(values.shape))
 

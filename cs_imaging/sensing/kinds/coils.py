@@ -9,21 +9,22 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import double, integer, numeric_array, read_only, real_array, size_text
+from ..._checks import integer, numeric_array, read_only, real_array, size_text
 from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS
 from ..._pixels import as_channels, as_complex, checked_voxel
 from ..._types import Array, Options
+from ...checks.families.frequencies import FrequencyFamily
 from ...decoding.decoder import LINEAR_STEPS
 from ...decoding.loop import Projection
 from ...decoding.problem import Problem
 from ..axes import Axes
 from ..kspace import centre_near, coil_spikes, echo_of, path_spikes
-from ..maps.basic import LinearMap, Multiply, Select
+from ..maps.basic import Double, LinearMap, Multiply, Select
 from ..maps.fft import Fft
 from ..maps.nufft import Nufft, density, in_cycles
-from ..measurements import Measurements, arranged_noise
-from ..posing import Frequencies, Posed, clues_of, problem_of
+from ..measurements import Measurements
+from ..posing import OnChannels, Posed
 from ..projections.coils import coil_normal, principal_coils
 from ..projections.iterative import IterativeProjection
 from ..protocol import Sensing
@@ -38,20 +39,6 @@ CROWDING = 0.5  # crowded samples share their errors, so each counts less by thi
 
 UNSEEN = 1e-3  # of the strongest: maps this weak are taken to be 0
 MOST_SHOWN = 16  # maps in a figure
-
-
-class Encoding:
-    """The A of coils: maps, transform, sampling. The image has a complex band for each set of maps."""
-
-    def __init__(self, sampling: LinearMap, sets: Array) -> None:
-        self._map = sampling @ Multiply(sets)
-        self._coils = sets.shape[1]
-
-    def forward(self, x: Array) -> Array:
-        return self._map.forward(as_complex(double(x[0]))).ravel()
-
-    def adjoint(self, y: Array) -> Array:
-        return as_channels(self._map.adjoint(y.reshape(self._coils, -1)))[None]
 
 
 class Coils(Sensing):
@@ -92,7 +79,7 @@ class Coils(Sensing):
     """
 
     name = recipe = "coils"
-    band_axis = None
+    mixes_bands = True
     usual_mistakes = (
         "the mask or the trajectory may not be this scan's, the maps may be wrong, or the coils may be on another axis "
         "(--coil-axis)"
@@ -145,27 +132,32 @@ class Coils(Sensing):
         """(coils, H, W). Of two sets, the first."""
         return self._sets[0]
 
-    def forward(self, image: ArrayLike) -> Array:
-        """The readings, as (coils, m): in the row order of the mask, or along the trajectory."""
-        pixels = double(self.checked(image))
+    def map(self, axes: Axes) -> LinearMap:
+        return self._encoding(self._sets[:1])
+
+    def checked(self, image: ArrayLike) -> Array:
+        pixels = super().checked(image)
         if pixels.shape != self.shape:
             raise ValueError(
                 f"the image is {size_text(pixels.shape)}, but coils take one band, of {size_text(self.shape)}"
             )
-        return self._encoding.forward(self.axes.split(pixels))
+        return pixels
 
-    def adjoint(self, readings: ArrayLike) -> Array:
-        return self.axes.joined(self._encoding.adjoint(self.stored(readings).values))
+    def axes_of(self, image: Array) -> Axes:
+        return replace(self.axes, is_complex=True)
+
+    def fixed(self, values: Array, axes: Axes) -> Array:
+        """The user's readings are (coils, m): in the row order of the mask, or along the trajectory."""
+        return values[None]
+
+    def given(self, values: Array, axes: Axes) -> Array:
+        return values[0]
 
     def measurements(
         self, readings: ArrayLike, *, noise: ArrayLike | None = None, data_range: float | None = None
     ) -> Measurements:
         """Your readings, ready for `reconstruct`: (coils, m), (coils, spokes, samples), or the whole (coils, H, W)."""
-        given = self.stored(readings)
-        levels = arranged_noise(
-            noise, np.shape(readings), given.values.shape, lambda each: self.stored(each).values.real
-        )
-        return Measurements.of(given, levels, data_range)
+        return Measurements.of(self, self.with_noise(self.stored(readings), noise, np.shape(readings)), data_range)
 
     def stored(self, values: ArrayLike) -> Readings:
         array = with_gaps("readings", values)
@@ -176,10 +168,7 @@ class Coils(Sensing):
             raise ValueError(
                 f"readings: expected {wanted[0]} coils of {wanted[1]:,} each, but found {size_text(array.shape)}"
             )
-        return Readings.checked(self, array.reshape(wanted).astype(complex), replace(self.axes, is_complex=True))
-
-    def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
-        return super().simulate(image, noise, rng).as_real(False)
+        return self.readings(array.reshape(wanted).astype(complex), replace(self.axes, is_complex=True))
 
     def file_version(self, axes: Axes) -> int:
         return 3 if self.covariance is None else 4
@@ -195,44 +184,57 @@ class Coils(Sensing):
         }
 
     def rate(self, readings: Readings) -> float:
-        return min(float(np.sum(readings.counted.any(axis=0) / self._density)) / self.axes.area, 1.0)
+        return min(float(np.sum(readings.counted[0].any(axis=0) / self._density)) / self.axes.area, 1.0)
 
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
+    def sees_mean(self, readings: Readings) -> bool:
+        """The maps spread it over the frequencies around the middle."""
+        return True
+
+    def pose(self, readings: Readings, unit: float) -> Posed:
         """With spikes marked, and with less weight on crowded samples."""
-        points = self._points
+        shape = readings.values.shape
+        points, spikes = self._centred_points_and_spikes(readings)
         if self.mask is None:
-            spikes = path_spikes(readings.values, points)
-            readings = readings.weighted(np.broadcast_to(self._density**-CROWDING, readings.values.shape))
-        else:
-            kspace = np.full((len(self.maps), *self.axes.plane), np.nan, complex)
-            kspace[:, self.mask] = np.where(readings.counted, readings.values, np.nan)
-            echo = echo_of(kspace)
-            points = np.argwhere(self.mask) - centre_near(echo, kspace)
-            spikes = coil_spikes(kspace, echo)[:, self.mask]
+            readings = readings.weighted(np.broadcast_to(self._density**-CROWDING, shape))
         if self.covariance is not None:  # the coils are mixed, so a sample that one of them lacks is lost to all
             spikes = np.broadcast_to(spikes.any(axis=0), spikes.shape)
-            weights = np.broadcast_to(readings.all_weights.min(axis=0), spikes.shape)
-            readings = readings.replaced(values=self._whitened(readings.values), weights=None).weighted(weights)
-        problem = problem_of(
+            weights = np.broadcast_to(readings.all_weights.min(axis=1), shape)
+            readings = replace(readings, values=self._whitened(readings.values[0])[None], weights=None).weighted(
+                weights
+            )
+        problem = self.problem(
             readings,
             unit,
-            A=Encoding(self._sampling, self._unit_sets),
+            A=OnChannels(self._encoding(self._unit_sets), readings),
             shape=(1, 2 * len(self._sets), *self.axes.plane),
             projection=self._projection,
             first_guess=self._gridded,
         )
         if np.abs(points).max(axis=1).min() >= 1:  # without the middle, the start is slow to find the phase
             problem = replace(problem, recipe=replace(problem.recipe, start_steps=LINEAR_STEPS))
-        down, across = (np.broadcast_to(side, readings.values.shape) for side in np.abs(points / self.axes.plane).T)
-        known: Options = {
-            "faulty": spikes.ravel(),
-            "frequencies": Frequencies(down, across),
-            "smears_hot_pixels": False,
-            "lines": None if self._lines is None else np.tile(self._lines, len(self.maps)),
-        }
+        down, across = (np.broadcast_to(side, shape) for side in np.abs(points / self.axes.plane).T)
+        kin = self._lines
+        if kin is None:
+            kin = np.unique(np.abs(points) @ (1, 1j), return_inverse=True)[1]
+        family = FrequencyFamily(
+            usual_mistakes=self.usual_mistakes,
+            smears_hot_pixels=False,
+            down=down,
+            across=across,
+            kin=np.broadcast_to(kin, shape),
+        )
         top, left = (side // 2 - kept // 2 for side, kept in zip(self.axes.plane, self.crop, strict=True))
         crop = slice(top, top + self.crop[0]), slice(left, left + self.crop[1])
-        return Posed(problem, clues_of(readings, problem, sees_mean=True, **known), self._combined, crop)
+        return Posed(problem, family, spikes, finish=self._combined, crop=crop)
+
+    def _centred_points_and_spikes(self, readings: Readings) -> tuple[Array, Array]:
+        """Each sample's place from the echo, and a mask (coils, m)."""
+        if self.mask is None:
+            return self._points, path_spikes(readings.values[0], self._points)
+        kspace = np.full((len(self.maps), *self.axes.plane), np.nan, complex)
+        kspace[:, self.mask] = np.where(readings.counted, readings.values, np.nan)[0]
+        echo = echo_of(kspace)
+        return np.argwhere(self.mask) - centre_near(echo, kspace), coil_spikes(kspace, echo)[:, self.mask]
 
     def _projection(self, problem: Problem, workers: Workers) -> Projection:
         sets = self._unit_sets
@@ -245,7 +247,7 @@ class Coils(Sensing):
             weights = weights[:1]
         kernels = np.broadcast_arrays(*map(self._kernel, weights))  # a gap in one coil breaks up its whole lines
         normal = coil_normal(sets, np.array(kernels), workers)
-        target = Encoding(self._sampling, sets).adjoint(values).astype(np.float32)
+        target = as_channels(self._encoding(sets).adjoint(values[None])).astype(np.float32)
         return IterativeProjection(normal, lambda z: target - normal(z), problem, STEPS, even=self.mask is not None)
 
     def _gridded(self, problem: Problem) -> Array:
@@ -263,8 +265,8 @@ class Coils(Sensing):
         whole = np.linalg.norm(coils, axis=0) * phase / np.where(strengths > UNSEEN, strengths, 1)
         return as_channels(whole[None, None])
 
-    def result_shape(self, axes: Axes) -> tuple[int, ...]:
-        return self.crop
+    def result_axes(self, axes: Axes) -> Axes:
+        return replace(axes, rows=self.crop[0], columns=self.crop[1])
 
     def pictures(self, readings: Readings) -> dict[str, Array]:
         places = np.clip(
@@ -273,7 +275,9 @@ class Coils(Sensing):
         sampled = np.zeros(self.axes.plane)
         maps = np.abs(self.maps[:MOST_SHOWN])
         sampled[tuple(places.T)] = 1
-        plain = np.linalg.norm(self._sampling.adjoint(readings.values / readings.pixel_scale / self._density), axis=0)
+        plain = np.linalg.norm(
+            self._sampling.adjoint(readings.values[0] / (readings.largest or 1) / self._density), axis=0
+        )
         across = math.ceil(math.sqrt(len(maps)))
         maps = np.pad(maps, ((0, -len(maps) % across), (0, 0), (0, 0))).reshape(-1, across, *self.axes.plane)
         title = "gridded" if self.mask is None else "zero-filled"
@@ -304,9 +308,9 @@ class Coils(Sensing):
             return Nufft(self._points, self.axes.plane)
         return Select(np.flatnonzero(self.mask), self.axes.plane) @ Fft(centered=True)
 
-    @property
-    def _encoding(self) -> LinearMap:
-        return self._sampling @ Multiply(self._sets[:1])
+    def _encoding(self, sets: Array) -> LinearMap:
+        """The image has a band for each set of maps."""
+        return self._sampling @ Multiply(sets) @ Double()
 
     @cached_property
     def _unit_sets(self) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._types import Array
+from ...checks.families.scan import FEW_LEVELS
 
-FEW_LEVELS = 32  # as low photon counts have, where any value is common
 # Set by hand, and checked on the scans afm and spiral.
 RARE = 0.005  # the share of the pixels that a filler has at least, if it lies far from the other values
 COMMON = 0.05  # and if it lies among them

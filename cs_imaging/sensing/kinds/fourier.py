@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS
 from ..._pixels import as_channels, as_complex, joined_parts
 from ..._types import Array, Options, Seed
+from ...checks.families.frequencies import FrequencyFamily
 from ...decoding.loop import Projection
 from ...decoding.problem import Problem
 from ..axes import Axes
@@ -21,8 +23,8 @@ from ..kspace import echo, has_swapped_quadrants, padding, spikes
 from ..maps.basic import NONE
 from ..maps.fft import Fft, HalfFft, mirrors
 from ..measurements import Measurements
-from ..posing import Frequencies, Posed
-from ..projections.sampled import Replacement, Series, each_series, layer_by_layer
+from ..posing import Posed
+from ..projections.sampled import Layer, Replacement, each_layer, layer_by_layer
 from ..readings import Readings, with_gaps
 from ..selections import select
 from .masked import MaskedTransform, shown
@@ -100,7 +102,7 @@ class Fourier(MaskedTransform):
         if mask is None:
             down, across = (np.abs(np.fft.fftfreq(side, 1 / side)) for side in self.axes.plane)
             chosen = select(self.name, selection, ratio, seed, self.axes, (down, across), mirrored=True)
-            self.sample_mask(self.axes.joined(self.transform.shifted(chosen)))
+            self.sample_mask(self.axes.given(self.transform.shifted(chosen)))
             return
         refuse_beside("mask", ratio=ratio, selection=selection)
         self.sample_mask(mask)
@@ -122,18 +124,18 @@ class Fourier(MaskedTransform):
         """
         readings = with_gaps("readings", readings)
         readings = readings if self.axes.bands or readings.shape == self.shape else joined_parts(readings)
-        given = self.picked(readings).as_real(real)
-        first = self.series(given)[0]
+        given = self.with_noise(self.picked(readings).as_real(real), noise, readings.shape, self.picked)
+        first = self.layers(given)[0]
         strongest = first.places[np.argsort(np.abs(first.values))[-5:]]
         doubts = [self._centring("k-space is strongest")] if self._crowds_the_edge(strongest, share=0.0) else []
-        return Measurements.of(given, self.picked_noise(noise, readings, given), data_range, doubts=doubts)
+        return Measurements.of(self, given, data_range, doubts=doubts)
 
     def stored(self, values: ArrayLike) -> Readings:
         readings = super().stored(values)
-        return readings.replaced(values=readings.values.astype(np.complex128, copy=False))
+        return replace(readings, values=readings.values.astype(np.complex128, copy=False))
 
     def projection(self, places: Array, problem: Problem, workers: Workers) -> Projection:
-        layers = [self._plain(layer) for layer in each_series(places, problem.y, problem.weights)]
+        layers = [self._plain(layer) for layer in each_layer(places, problem.y, problem.weights)]
         if problem.is_complex:
             return layer_by_layer([Replacement(Fft(), layer) for layer in layers], True, workers)
         halves = [Replacement(HalfFft(self.axes.plane), self._halved(layer)) for layer in layers]
@@ -149,43 +151,54 @@ class Fourier(MaskedTransform):
         twins = mirrors(self.axes.plane)[self._moved(places, self._origin)]
         return np.append(places, self._moved(twins, [-side for side in self._origin]))
 
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
+    def pose(self, readings: Readings, unit: float) -> Posed:
         """An echo off the centre leaves a steep ramp of phase. So k-space is rolled back, and the ramp comes last."""
-        shift = echo(self._grids(readings)[0]) if readings.is_complex else (0, 0)
+        shift = self._echo(readings)
         if not any(shift):
-            return self._pose_centred(readings, unit, exact)
+            return self._pose_centred(readings, unit)
         rolled = copy.copy(self)
         rolled.places = self._moved(self.places, shift)
         sides = zip(shift, self.axes.plane, self._origin, strict=True)
         turns = np.add.outer(*(k * (np.arange(side) - origin) / side for k, side, origin in sides))
         ramp = np.exp(2j * np.pi * turns).astype(np.complex64)
-        posed = rolled._pose_centred(readings.replaced(sensing=rolled), unit, exact)
+        posed = rolled._pose_centred(readings, unit)
         return posed._replace(finish=lambda x, problem: as_channels(as_complex(x) * ramp))
 
-    def _pose_centred(self, readings: Readings, unit: float, exact: bool) -> Posed:
+    def sees_mean(self, readings: Readings) -> bool:
+        return super().sees_mean(readings) or any(self._echo(readings))
+
+    def _echo(self, readings: Readings) -> tuple[int, int]:
+        return echo(self._grids(readings)[0]) if readings.axes.is_complex else (0, 0)
+
+    def _pose_centred(self, readings: Readings, unit: float) -> Posed:
         """Without padding, and with spikes marked."""
-        if not exact:
+        if readings.noise != 0:
             readings = readings.without(self._padding(readings))
-        readings = readings.replaced(faulty=self._spikes(readings))
-        first = np.nan_to_num(self._grids(readings.without(readings.faulty))[0])
+        faulty = self._spikes(readings)
+        first = np.nan_to_num(self._grids(readings.without(faulty))[0])
         is_swapped = self.centered and has_swapped_quadrants(self.transform.shifted(Fft().adjoint(first)))
-        frequencies = self._frequencies(self.places_by_layer(readings.axes))
-        return self.posed(readings, unit, self.recipe, frequencies=frequencies, mixup=SWAPPED if is_swapped else None)
+        down, across = self._frequencies(self.places_in(readings.axes))
+        kin = np.rint(down * self.axes.rows) * self.axes.columns + np.rint(across * self.axes.columns)
+        family = FrequencyFamily(usual_mistakes=self.usual_mistakes, down=down, across=across, kin=kin)
+        return Posed(self.problem(readings, unit), family, faulty, SWAPPED if is_swapped else None)
 
     def _padding(self, readings: Readings) -> Array:
         counted = readings.counted
-        radius = self._frequencies(self.places_in(readings.axes)).radius
+        radius = np.hypot(*self._frequencies(self.places_in(readings.axes)))
         mask = np.zeros(counted.shape, bool)
         mask[counted] = padding(readings.values[counted], radius[counted])
         return mask
 
     def _spikes(self, readings: Readings) -> Array:
-        axes = readings.axes
         reliable = readings.all_weights >= NOISY
-        grids = self._grids(readings.without(readings.counted & ~reliable))
-        places = self._moved(self.places_by_layer(axes), self._origin)
-        found = [spikes(grid, not axes.is_complex).ravel()[layer] for grid, layer in zip(grids, places, strict=True)]
-        return axes.joined(np.array(found)) & reliable
+        trusted = readings.without(readings.counted & ~reliable)
+        noise = float(readings.noise or 0.0) / (trusted.largest or 1)
+        places = self._moved(self.places_in(readings.axes), self._origin).reshape(-1, self.count)
+        found = [
+            spikes(grid, not readings.axes.is_complex, noise=noise).ravel()[layer]
+            for grid, layer in zip(self._grids(trusted), places, strict=True)
+        ]
+        return np.reshape(found, reliable.shape) & reliable
 
     def pictures(self, readings: Readings) -> dict[str, Array]:
         return {
@@ -201,28 +214,28 @@ class Fourier(MaskedTransform):
     def _grids(self, readings: Readings) -> Array:
         """The k-space of each layer, uncentred and scaled to 1, with NaN where no reading counts."""
         grids = np.full((readings.axes.layers, self.axes.area), np.nan, complex)
-        for grid, one in zip(grids, self.series(readings), strict=True):
-            grid[self._moved(one.places, self._origin)] = one.values / readings.pixel_scale
+        for grid, one in zip(grids, self.layers(readings), strict=True):
+            grid[self._moved(one.places, self._origin)] = one.values / (readings.largest or 1)
         return grids.reshape(-1, *self.axes.plane)
 
-    def _frequencies(self, places: Array) -> Frequencies:
+    def _frequencies(self, places: Array) -> tuple[Array, Array]:
         rows, columns = np.divmod(self._moved(places, self._origin), self.axes.columns)
         down, across = (np.abs(np.fft.fftfreq(side)) for side in self.axes.plane)
-        return Frequencies(down[rows], across[columns])
+        return down[rows], across[columns]
 
-    def _plain(self, series: Series) -> Series:
+    def _plain(self, layer: Layer) -> Layer:
         """For the plain FFT of the image, so that a step shifts nothing."""
         height, width = self.axes.plane
-        plain = self._moved(series.places, self._origin)
+        plain = self._moved(layer.places, self._origin)
         turns = plain // width * self._origin[0] / height + plain % width * self._origin[1] / width
-        return series._replace(places=plain, values=series.values * np.exp(-2j * np.pi * turns))
+        return layer._replace(places=plain, values=layer.values * np.exp(-2j * np.pi * turns))
 
-    def _halved(self, series: Series) -> Series:
+    def _halved(self, layer: Layer) -> Layer:
         """Each reading counts half for its own place and half for its mirror, of which the real FFT keeps one."""
         kept = self.axes.columns // 2 + 1
-        rows, columns = np.divmod(np.append(series.places, mirrors(self.axes.plane)[series.places]), self.axes.columns)
-        both = rows * kept + columns, np.append(series.values, series.values.conj()), np.tile(series.weights / 2, 2)
-        return Series(*(part[columns < kept] for part in both))
+        rows, columns = np.divmod(np.append(layer.places, mirrors(self.axes.plane)[layer.places]), self.axes.columns)
+        both = rows * kept + columns, np.append(layer.values, layer.values.conj()), np.tile(layer.weights / 2, 2)
+        return Layer(*(part[columns < kept] for part in both))
 
     def _crowds_the_edge(self, places: Array, share: float) -> bool:
         """Whether some of these places lie near the highest frequency, and under this share as many near the lowest."""

@@ -7,17 +7,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import choice, double, generator, number, real_array, size_text, warn
+from ..._checks import choice, double, generator, real_array, size_text, warn
 from ..._limits import MAX_PIXELS
 from ..._types import Array, Options, Seed
+from ...checks.falloff import FEWEST_RANKED, MOST_RANKED, chance, falloff
+from ...checks.families.frequencies import FrequencyFamily
 from ..axes import Axes
 from ..background import background_basis
-from ..falloff import FEWEST_RANKED, MOST_RANKED, chance, falloff
 from ..maps.walsh import Walsh, sequencies
-from ..measurements import Measurements, Noise, arranged_noise
-from ..posing import Frequencies, Posed
-from ..projections.sampled import Series, each_series
-from ..readings import Readings, with_gaps
+from ..measurements import Measurements
+from ..noise import arranged_noise, checked_noise
+from ..posing import Posed
+from ..projections.sampled import Layer, each_layer
+from ..readings import Noise, Readings, with_gaps
+from ..recipes import RECIPES
 from ..selections import READOUTS, select
 from .masked import shown
 from .orderings import from_natural, orderings_for, to_natural
@@ -104,22 +107,21 @@ class Hadamard(SampledTransform):
         self._sequencies = sequencies(self.axes.rows), sequencies(self.axes.columns)
         if indices is None:
             rng = generator(seed)
-            chosen = np.array(
-                list(map(np.flatnonzero, select(self.name, selection, ratio, rng, self.axes, self._sequencies)))
-            )
+            masks = select(self.name, selection, ratio, rng, self.axes, self._sequencies)
+            chosen = np.array([np.flatnonzero(layer) for layer in np.concatenate(masks)])
             # After the mean, the order is random: in a regular one, a drift could pass for part of the image.
             chosen = np.ascontiguousarray(chosen.T)
             rng.shuffle(chosen[1:])
-            self.sample_at(self.axes.joined(chosen.T), self.axes.bands)
+            self.sample_at(chosen.T.reshape(*masks.shape[:2], -1), self.axes.bands)
         else:
             refuse_beside("indices", ratio=ratio, selection=selection)
             numbers, bands = self._checked_indices(indices)
-            self.sample_at(to_natural(numbers, ordering, self.axes.plane), bands)
+            self.sample_at(replace(self.axes, bands=bands).fixed(to_natural(numbers, ordering, self.axes.plane)), bands)
 
     @property
     def indices(self) -> Array:
         """The pattern of each reading, in the sensing's `ordering`."""
-        return from_natural(self.places, self.ordering, self.axes.plane)
+        return from_natural(self.sampled_axes.given(self.places), self.ordering, self.axes.plane)
 
     def measurements(
         self,
@@ -138,24 +140,29 @@ class Hadamard(SampledTransform):
         `background` is None, "constant" or "drift": stray light in every reading.
         """
         values, axes = self._arranged(readings, choice("readout", readout, READOUTS))
-        levels = arranged_noise(noise, np.shape(readings), values.shape, lambda each: self._arranged(each, readout)[0])
         stray = background_basis(background, self.count)
         doubts = list[str]()
         if readout == "signed":
-            given = self.stored(values).replaced(background=stray)
+            given = self.with_noise(replace(self.stored(values), background=stray), noise, np.shape(readings))
         else:
-            given, levels, doubts = self._from_sums(axes.split(double(values)), axes, readout, levels, stray)
-        return Measurements.of(given, levels, data_range, doubts=doubts + self._one_signed(given))
+            if np.ndim(noise):  # type: ignore[arg-type]
+                shape = np.shape(readings)
+                noise = arranged_noise(noise, shape, values.shape, lambda each: self._arranged(each, readout)[0])
+                noise = np.where(np.isnan(values), 0, noise)
+            given, doubts = self._from_sums(values, axes, readout, checked_noise(noise), stray)
+        return Measurements.of(self, given, data_range, doubts=doubts + self._one_signed(given))
 
     def entries(self) -> Options:
-        return {"indices": self.places}
+        return {"indices": self.sampled_axes.given(self.places)}
 
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
-        places = self.places_by_layer(readings.axes)
-        recipe = "hadamard" if self._settles_quickly(places[0]) else "slow hadamard"
-        problem, clues, *_ = self.posed(readings, unit, recipe, frequencies=self._frequencies(places))
-        first = each_series(places, problem.without_background(problem.y), problem.weights)[0]
-        return Posed(problem, clues._replace(mixup=self._other_ordering(first)))
+    def pose(self, readings: Readings, unit: float) -> Posed:
+        places = self.places_in(readings.axes)
+        recipe = "hadamard" if self._settles_quickly(places[0, 0]) else "slow hadamard"
+        problem = self.problem(readings, unit, recipe=RECIPES[recipe])
+        down, across = self._frequencies(places)
+        family = FrequencyFamily(usual_mistakes=self.usual_mistakes, down=down, across=across)
+        first = each_layer(places, problem.without_background(problem.y), problem.weights)[0]
+        return Posed(problem, family, readings.faulty, self._other_ordering(first))
 
     def _settles_quickly(self, places: Array) -> bool:
         seen = np.zeros(self.axes.plane, bool)
@@ -165,16 +172,16 @@ class Hadamard(SampledTransform):
         return bool(seen.mean() <= HIGHEST_RATE and seen[coarsest].mean() >= NEARLY_ALL)
 
     def pictures(self, readings: Readings) -> dict[str, Array]:
-        places = self.places[0] if self.axes.frames else self.places
+        places = replace(self.sampled_axes, frames=None).given(self.places[:1])
         mask = np.zeros((self.axes.area, *places.shape[1:]), bool)
         np.put_along_axis(mask, places, True, 0)
         order = np.ix_(*(np.argsort(side, kind="stable") for side in self._sequencies))
         return {"sampled patterns, coarsest at top left": shown(mask.reshape(*self.axes.plane, *mask.shape[1:])[order])}
 
-    def _frequencies(self, places: Array) -> Frequencies:
+    def _frequencies(self, places: Array) -> tuple[Array, Array]:
         rows, columns = np.divmod(places, self.axes.columns)
         down, across = self._sequencies
-        return Frequencies(down[rows] / (2 * self.axes.rows), across[columns] / (2 * self.axes.columns))
+        return down[rows] / (2 * self.axes.rows), across[columns] / (2 * self.axes.columns)
 
     def _checked_indices(self, given: ArrayLike) -> tuple[Array, int | None]:
         """Also the number of bands, if each has its own."""
@@ -221,11 +228,13 @@ class Hadamard(SampledTransform):
         return checked_series(self.axes, values, count * (1 + paired), reason)
 
     def _from_sums(
-        self, sums: Array, axes: Axes, readout: str, noise: Noise, stray: Array | None
-    ) -> tuple[Readings, Noise, list[str]]:
-        """Turn sums over pixels, (layer, reading), into readings of unit rows. Also their noise, and any warnings."""
-        places = self.places_by_layer(axes)
+        self, values: Array, axes: Axes, readout: str, noise: Noise, stray: Array | None
+    ) -> tuple[Readings, list[str]]:
+        """Turn sums over pixels into readings of unit rows. Also any warnings."""
+        sums = np.concatenate(axes.fixed(double(values)))
+        places = np.concatenate(self.places_in(axes))
         norms, wholes = Tiling.of(places, axes.plane)
+        shape = self.places_in(axes).shape
         faulty = None
         doubts: list[str] = []
         if readout == "binary":
@@ -237,21 +246,21 @@ class Hadamard(SampledTransform):
                 stray = np.linalg.qr(stray / norms[0, :, None])[0]
         else:
             signed, wrong, doubts = from_pairs(sums, readout, places, wholes)
-            faulty = axes.joined(wrong) if wrong.any() else None
+            faulty = wrong.reshape(shape) if wrong.any() else None
             stray = None  # the difference has cancelled it
         if isinstance(noise, np.ndarray):
-            of_sums = axes.split(noise)
-            of_signed = 2 * of_sums if readout == "binary" else np.hypot(*sides(of_sums, readout))
-            noise = axes.joined(of_signed / norms)
+            of_sums = np.concatenate(axes.fixed(noise))
+            with np.errstate(over="ignore"):
+                of_signed = 2 * of_sums if readout == "binary" else np.hypot(*sides(of_sums, readout))
+            noise = axes.given((of_signed / norms).reshape(shape))
         elif noise is not None:
-            growth = 2 if readout == "binary" else np.sqrt(2)
-            noise = number("noise", noise) * growth / float(np.median(norms))
-        readings = self.stored(axes.joined(signed / norms))
-        return readings.replaced(background=stray, faulty=faulty), noise, doubts
+            noise *= (2 if readout == "binary" else np.sqrt(2)) / float(np.median(norms))
+        readings = self.with_noise(self.stored(axes.given((signed / norms).reshape(shape))), noise)
+        return replace(readings, background=stray, faulty=faulty), doubts
 
     def _one_signed(self, given: Readings) -> list[str]:
         """Signed readings scatter around zero. Light that was only ever added up does not."""
-        first = self.series(given)[0]
+        first = self.layers(given)[0]
         others = first.values[first.places != 0].real
         if given.background is None and len(others) >= 32 and abs(np.mean(np.sign(others))) > 0.9:
             typical = abs(np.median(others))
@@ -263,20 +272,20 @@ class Hadamard(SampledTransform):
                 ]
         return []
 
-    def _other_ordering(self, series: Series) -> str | None:
+    def _other_ordering(self, layer: Layer) -> str | None:
         """A warning, if the readings would look more like an image's under another numbering of the patterns."""
         plane = self.axes.plane
-        sizes = np.abs(series.values)
+        sizes = np.abs(layer.values)
         if len(sizes) < FEWEST_RANKED or np.median(sizes) <= 1e-9 * sizes.max():
             return None
         count = min(LARGEST, len(sizes) // 8)
         largest = np.argpartition(sizes, -count)[-count:]
         sample = np.arange(0, len(sizes), 1 + len(sizes) // (MOST_RANKED // 2))
-        numbers = from_natural(series.places[np.append(largest, sample)], self.ordering, plane)
+        numbers = from_natural(layer.places[np.append(largest, sample)], self.ordering, plane)
         steepness = {}
         fineness = {}
         for ordering in orderings_for(plane):
-            radius = self._frequencies(to_natural(numbers, ordering, plane)).radius
+            radius = np.hypot(*self._frequencies(to_natural(numbers, ordering, plane)))
             fineness[ordering] = sizes[largest] @ radius[:count]
             steepness[ordering] = falloff(sizes[sample], radius[count:])
         others = [name for name in fineness if name != self.ordering]

@@ -1,7 +1,6 @@
 """Sampled transforms whose places are given by a mask."""
 
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from ..._limits import MAX_PIXELS
 from ..._types import Array, Options
 from ..axes import Axes
 from ..maps.basic import NONE
-from ..measurements import Measurements, Noise, arranged_noise
+from ..measurements import Measurements
 from ..readings import Readings, with_gaps
 from .sampled import SampledTransform
 
@@ -30,21 +29,22 @@ class MaskedTransform(SampledTransform):
     def sample_mask(self, given: ArrayLike) -> None:
         mask = checked_mask(given, self.axes)
         layout = replace(self.axes, bands=mask.shape[-1] if mask.ndim == 3 + bool(self.axes.frames) else None)
-        each = [np.flatnonzero(layer) for layer in layout.split(mask)]
+        layers = layout.fixed(mask)
         if not mask.any():
             raise ValueError("the mask is empty, so it samples nothing")
-        places = np.full((len(each), max(map(len, each))), NONE)
-        for row, layer in zip(places, each, strict=True):
-            row[: len(layer)] = layer
+        places = np.full((*layers.shape[:2], np.count_nonzero(layers, axis=(2, 3)).max()), NONE)
+        for layer in np.ndindex(layers.shape[:2]):
+            own = np.flatnonzero(layers[layer])
+            places[layer][: len(own)] = own
         self.mask = read_only(mask)
-        self.sample_at(layout.joined(places), layout.bands)
+        self.sample_at(places, layout.bands)
 
     def measurements(
         self, readings: ArrayLike, *, noise: ArrayLike | None = None, data_range: float | None = None
     ) -> Measurements:
         """A value for each place in the mask, or the whole array."""
-        given = self.picked(readings)
-        return Measurements.of(given, self.picked_noise(noise, readings, given), data_range)
+        given = self.with_noise(self.picked(readings), noise, np.shape(readings), self.picked)
+        return Measurements.of(self, given, data_range)
 
     def picked(self, readings: ArrayLike) -> Readings:
         """Readings, or a whole array of which only the masked part counts."""
@@ -54,8 +54,8 @@ class MaskedTransform(SampledTransform):
         given = given[0] if given.shape == (1, *grey) else given
         axes = self.axes_of(given)
         if given.shape == axes.shape:
-            flat = axes.split(given).reshape(axes.layers, -1)
-            given = axes.joined(np.take_along_axis(flat, axes.split(self.places_in(axes)), 1))
+            places = self.places_in(axes)
+            given = axes.given(np.take_along_axis(axes.fixed(given).reshape(*places.shape[:2], -1), places, 2))
         elif given.ndim > 3 or (given.ndim > 1 and min(given.shape[:2]) > 1 and self.count not in given.shape):
             is_stack = given.shape[1:] == grey
             hint = ". For several coils use cs.from_kspace, and for a video frames=" if is_stack else ""
@@ -64,16 +64,6 @@ class MaskedTransform(SampledTransform):
                 f"{self.count:,} places: give a whole array of the mask's shape, or one reading for each place{hint}"
             )
         return self.stored(given)
-
-    def picked_noise(self, noise: ArrayLike | None, readings: ArrayLike, given: Readings) -> Noise:
-        """The noise, which may be a whole array too."""
-        return arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self.picked(each).values.real)
-
-    def part(self, frames: Array | slice, bands: Array | int | None) -> Self:
-        part = super().part(frames, bands)
-        mask = self.mask[frames] if self.axes.frames else self.mask
-        part.mask = mask if self.shared_sampling or bands is None else mask[..., bands]
-        return part
 
     def entries(self) -> Options:
         return {"mask": self.mask}

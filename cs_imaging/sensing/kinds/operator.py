@@ -11,17 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._checks import double, numeric_array, peak, size_text
+from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS
 from ..._own_parts import OwnPart
-from ..._pixels import planes
 from ..._types import Array, LinearOperator, Options
-from ...decoding.gaussian import expected_power, flat_fit, prior_spectrum
+from ...checks.families.picture import PictureFamily
+from ...checks.families.raster import slipped
+from ...decoding.gaussian import Filter, as_a_picture, expected_power, flat_fit
 from ...decoding.loop import WELL_POSED, Projection
 from ...decoding.problem import Problem
 from ..axes import Axes
-from ..measurements import Measurements, arranged_noise
-from ..posing import FixedAxes, Posed, clues_of, problem_of, slipped
+from ..maps.basic import LayerByLayer, LinearMap
+from ..measurements import Measurements
+from ..posing import OnChannels, Posed
 from ..projections.dual import DualProjection
+from ..projections.iterative import iterative_projection
 from ..protocol import Sensing
 from ..readings import Readings, with_gaps
 from ..recipes import RECIPES
@@ -33,6 +37,19 @@ SMOOTH = 20.0  # the power of the readings' coarse frequencies over the usual on
 FEWEST_READINGS = 256
 LIVE = 0.9  # of the readings
 FIRST_PROJECTIONS = 2
+EVEN = 4.0  # the greatest weight over the least
+
+
+class Functions(LinearMap):
+    def __init__(self, forward: Callable[[Array], Array], adjoint: Callable[[Array], Array]) -> None:
+        self._forward = forward
+        self._adjoint = adjoint
+
+    def forward(self, x: Array) -> Array:
+        return self._forward(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._adjoint(y)
 
 
 class Operator(Sensing):
@@ -81,7 +98,7 @@ class Operator(Sensing):
         max_pixels: int = MAX_PIXELS,
     ) -> None:
         self.axes = Axes.checked(shape, max_pixels)
-        self.band_axis = None if self.axes.bands else -1
+        self.mixes_bands = bool(self.axes.bands)
         if (operator is None) == (forward is None) or (forward is None) != (adjoint is None):
             raise ValueError("give either an operator, or both forward= and adjoint=")
         if forward is None or adjoint is None:
@@ -89,19 +106,17 @@ class Operator(Sensing):
         self._forward = OwnPart("forward", forward)
         self._adjoint = OwnPart("adjoint", adjoint)
         self._probe()
-        self.series_axes = self._live.ndim
 
-    def forward(self, image: ArrayLike) -> Array:
-        pixels = double(self.checked(image))
-        if pixels.shape == self.shape:
-            return self._apply(pixels)
-        return np.stack([self._apply(band) for band in planes(pixels)], -1)
+    def map(self, axes: Axes) -> LinearMap:
+        if not self.mixes_bands:
+            return LayerByLayer(lambda layer: Functions(self._apply, self._apply_adjoint))
+        return Functions(
+            lambda x: self._apply(double(axes.given(x)))[None, None],
+            lambda y: axes.fixed(self._apply_adjoint(y[0, 0])),
+        )
 
-    def adjoint(self, readings: ArrayLike) -> Array:
-        values = self._arranged(readings)
-        if values.shape == self._live.shape:
-            return self._apply_adjoint(values)
-        return np.stack([self._apply_adjoint(band) for band in np.moveaxis(values, -1, 0)], -1)
+    def live(self, axes: Axes) -> Array:
+        return self._live
 
     def measurements(
         self,
@@ -113,41 +128,33 @@ class Operator(Sensing):
     ) -> Measurements:
         """Your readings, ready for `reconstruct`. If they are complex the image is too, unless it is `real`."""
         given = self.stored(readings)
-        given = given.as_real(real or self._for_real_images or not given.is_complex)
-        levels = arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self._arranged(each).real)
-        return Measurements.of(given, levels, data_range)
+        given = given.as_real(real or self._for_real_images or not given.axes.is_complex)
+        return Measurements.of(self, self.with_noise(given, noise, np.shape(readings)), data_range)
 
     def stored(self, values: ArrayLike) -> Readings:
         array = self._arranged(with_gaps("readings", values))
         bands = array.shape[-1] if array.ndim > self._live.ndim else self.axes.bands
-        live = self._live.reshape(self._live.shape + (1,) * (array.ndim - self._live.ndim))
-        return Readings.checked(self, array, replace(self.axes, bands=bands, is_complex=array.dtype.kind == "c"), live)
+        return self.readings(array, replace(self.axes, bands=bands, is_complex=array.dtype.kind == "c"))
 
-    def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
-        made = super().simulate(image, noise, rng)
-        return self.stored(made.values).replaced(axes=made.axes)
-
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
-        problem = problem_of(readings, unit)
-        if not self._gives_a_picture or readings.is_complex:
-            return Posed(problem, clues_of(readings, problem))
-        power = self._power_of_pictures
-        projection = partial(DualProjection, self._power_of_noise)
-        problem = replace(
-            problem, projection=projection, recipe=RECIPES["blurring"], first_guess=partial(_filtered_back, projection)
+    def pose(self, readings: Readings, unit: float) -> Posed:
+        if not self._gives_a_picture or readings.axes.is_complex:
+            return super().pose(readings, unit)
+        projection = partial(_projection, self._power_of_noise)
+        first_guess = partial(_filtered_back, self._power_of_noise)
+        problem = self.problem(
+            readings, unit, projection=projection, recipe=RECIPES["blurring"], first_guess=first_guess
         )
-        # A blur leaves too little of one pixel for a search to tell it from a highlight.
-        known = {"layout": power.shape, "power": power, "rivals": _off_centre, "smears_hot_pixels": False}
-        if power.shape == self.shape:  # to move an exposure only moves the picture
-            del known["rivals"]
-        return Posed(problem, clues_of(readings, problem, **known))
+        power = self._power_of_pictures
+        family = PictureFamily(usual_mistakes=self.usual_mistakes, layout=power.shape, power=power)
+        is_exposure = power.shape == self.shape  # to move one only moves the picture
+        return Posed(problem, family if is_exposure else replace(family, rivals=_off_centre))
 
     @cached_property
     def _gives_a_picture(self) -> bool:
         """Whether an image's readings are smooth themselves, as a sinogram or an exposure is."""
         if (
             self._dtype.kind == "c"
-            or self.band_axis is None
+            or self.mixes_bands
             or self._live.sum() < max(FEWEST_READINGS, LIVE * self._live.size)
         ):
             return False
@@ -157,17 +164,17 @@ class Operator(Sensing):
 
     @cached_property
     def _power_of_noise(self) -> Array:
-        return self._expected_power(None)
+        return self._expected_power(np.asarray)
 
     @cached_property
     def _power_of_pictures(self) -> Array:
-        return self._expected_power(prior_spectrum((1, 1, *self.shape)))
+        return self._expected_power(as_a_picture)
 
-    def _expected_power(self, prior: Array | None) -> Array:
+    def _expected_power(self, draw: Filter) -> Array:
         is_flattened = self._live.shape == (self.axes.area,)
         layout = self.shape if is_flattened else self._live.shape
-        A = FixedAxes(self.stored(np.zeros(self._live.shape)))
-        return expected_power(A, (1, 1, *self.shape), layout, prior)
+        A = OnChannels(self.map(self.axes), self.stored(np.zeros(self._live.shape)), self.gain)
+        return expected_power(A, (1, 1, *self.shape), layout, draw)
 
     def entries(self) -> Options:
         raise ValueError("an Operator is code, and cannot be stored: save its readings with numpy.save")
@@ -188,7 +195,7 @@ class Operator(Sensing):
         return double(self._forward(image, shape=self._live.shape))
 
     def _apply_adjoint(self, values: Array) -> Array:
-        return self._adjoint(values * self._live, shape=self.shape)
+        return self._adjoint((values * self._live).astype(np.result_type(values, self._dtype)), shape=self.shape)
 
     def _functions_of(
         self, operator: LinearOperator | None
@@ -240,17 +247,25 @@ class Operator(Sensing):
         if peak(self._apply(other - 2 * x) - self._apply(other) + 2 * y) > TOLERANCE * size:
             raise ValueError("forward is not linear: f(a − 2b) is not f(a) − 2·f(b)")
         back = self._apply_adjoint(y / size)
-        self._for_real_images = y.dtype.kind == "c" != back.dtype.kind
+        self._for_real_images = np.iscomplexobj(y) and np.isrealobj(back)
         self._check_adjoint(y / size, back, x, size)
         varying = back - back.mean()  # patterns of 0 and 1 are far more sensitive to the mean than to anything else
         varying = varying / peak(varying) if peak(varying) > 1e-9 * peak(back) else x
         self.gain = size * float(np.linalg.norm(self._apply(varying.real) / size) / np.linalg.norm(varying.real))
 
 
-def _filtered_back(projection: Callable[[Problem], Projection], problem: Problem) -> Array:
+def _projection(power: Array, problem: Problem, workers: Workers) -> Projection:
+    """The filter of the dual one suits only readings whose noise is about the same."""
+    weights = problem.weights[problem.counted]
+    if weights.max() > EVEN * weights.min():
+        return iterative_projection(problem, workers)
+    return DualProjection(power, problem)
+
+
+def _filtered_back(power: Array, problem: Problem) -> Array:
     """The projection of a flat image, which for tomography is much like filtered back-projection."""
     x = flat_fit(problem)
-    project = projection(problem)
+    project = DualProjection(power, replace(problem, weights=problem.counted.astype(np.float32)))
     for _ in range(FIRST_PROJECTIONS):
         project(x, WELL_POSED, x)
     return x

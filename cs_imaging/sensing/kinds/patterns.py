@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Self
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -20,8 +21,8 @@ from ...decoding.problem import Problem
 from ...io.numpy_files import Archive
 from ..axes import Axes
 from ..background import background_basis
-from ..measurements import Measurements, arranged_noise
-from ..posing import Posed, clues_of, problem_of
+from ..maps.basic import LinearMap
+from ..measurements import Measurements
 from ..projections.factored import FactoredProjection
 from ..projections.iterative import iterative_projection
 from ..protocol import Sensing
@@ -31,6 +32,29 @@ from .sampled import checked_series
 MOST_FACTORED = 8192  # patterns. Their Gram matrix takes 0.5 GB, and a minute or two to factor.
 LARGEST_DENSIFIED = 2**25  # entries of a sparse matrix that is still factored
 ENTRIES_PER_PART = 2**20
+
+
+class TimesMatrix(LinearMap):
+    """Each band of a still image times a matrix."""
+
+    def __init__(self, matrix: Any, plane: tuple[int, int]) -> None:
+        self._matrix = matrix
+        self._plane = plane
+
+    def forward(self, x: Array) -> Array:
+        columns = np.ascontiguousarray(double(x).reshape(x.shape[1], -1).T)
+        return np.concatenate([rows @ columns for _, rows in self.pieces()]).T[None]
+
+    def adjoint(self, y: Array) -> Array:
+        columns = np.conj(sum(rows.T @ y[0].T[part].conj() for part, rows in self.pieces()))
+        return columns.T.reshape(1, -1, *self._plane)
+
+    def pieces(self) -> Iterable[tuple[slice, Array]]:
+        """Rows a few at a time, since a product would otherwise copy a matrix of bytes into floats."""
+        if scipy.sparse.issparse(self._matrix):
+            return [(slice(None), self._matrix)]
+        count, area = self._matrix.shape
+        return ((part, double(self._matrix[part])) for part in slices(count, max(1, ENTRIES_PER_PART // area)))
 
 
 class Patterns(Sensing):
@@ -90,7 +114,7 @@ class Patterns(Sensing):
             rows = rows[:, np.arange(area).reshape(frame[::-1]).T.ravel()]
         self.matrix = rows.reshape(-1, area)
         self._count = self.matrix.shape[0]
-        self._parts = slices(self._count, max(1, ENTRIES_PER_PART // area))
+        self._rows = TimesMatrix(self.matrix, frame)
         self.gain = self._typical_norm()
 
     def patterns(self, start: int = 0, stop: int | None = None) -> Array:
@@ -99,15 +123,8 @@ class Patterns(Sensing):
         check_entries("the array of patterns", rows.shape, ": ask for some, as patterns(start, stop)")
         return numeric_array("matrix", rows).reshape(-1, *self.axes.plane).copy()
 
-    def forward(self, image: ArrayLike) -> Array:
-        """The readings, as (m,) or (m, bands)."""
-        pixels = double(self.checked(image))
-        flat = pixels.reshape(-1, *pixels.shape[2:])
-        return np.concatenate([rows @ flat for _, rows in self._pieces()])
-
-    def adjoint(self, readings: ArrayLike) -> Array:
-        given = self.stored(readings)
-        return np.conj(sum(rows.T @ given.values[part].conj() for part, rows in self._pieces())).reshape(given.shape)
+    def map(self, axes: Axes) -> LinearMap:
+        return self._rows
 
     def measurements(
         self,
@@ -118,18 +135,14 @@ class Patterns(Sensing):
         background: str | None = None,
     ) -> Measurements:
         """Your readings, ready for `reconstruct`. `background` is None, "constant" or "drift": stray light in each."""
-        given = self.stored(readings).replaced(background=background_basis(background, self._count))
-        levels = arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self.stored(each).values)
-        return Measurements.of(given, levels, data_range)
+        given = replace(self.stored(readings), background=background_basis(background, self._count))
+        return Measurements.of(self, self.with_noise(given, noise, np.shape(readings)), data_range)
 
     def stored(self, values: ArrayLike) -> Readings:
-        return Readings.checked(
-            self, *checked_series(self.axes, values, self._count, f"there are {self._count:,} patterns")
-        )
+        return self.readings(*checked_series(self.axes, values, self._count, f"there are {self._count:,} patterns"))
 
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
-        problem = problem_of(readings, unit, projection=self._projection)
-        return Posed(problem, clues_of(readings, problem))
+    def problem(self, readings: Readings, unit: float, **known: Any) -> Problem:
+        return super().problem(readings, unit, projection=self._projection, **known)
 
     def _projection(self, problem: Problem, workers: Workers) -> Projection:
         weights = problem.weights.reshape(-1, self._count)
@@ -159,19 +172,13 @@ class Patterns(Sensing):
     def summary(self) -> str:
         return f"{self._count:,} patterns"
 
-    def _pieces(self) -> Iterable[tuple[slice, Array]]:
-        """Rows a few at a time, since a product would otherwise copy a matrix of bytes into floats."""
-        if scipy.sparse.issparse(self.matrix):
-            return [(slice(None), self.matrix)]
-        return ((part, double(self.matrix[part])) for part in self._parts)
-
     def _typical_norm(self) -> float:
         """Of a row without its mean, since that is what sees detail."""
         size = peak(self.matrix.data if scipy.sparse.issparse(self.matrix) else self.matrix)
         if not size:
             raise ValueError("the matrix is all zeros, so it measures nothing")
         area = self.matrix.shape[1]
-        scaled = (rows / size for _, rows in self._pieces())
+        scaled = (rows / size for _, rows in self._rows.pieces())
         sums = [((abs(rows) ** 2).sum(), (abs(rows.sum(axis=1)) ** 2).sum() / area) for rows in scaled]
         squares, means = np.sum(sums, axis=0)
         return size * math.sqrt(max(squares - means, 1e-6 * squares) / self._count)

@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from ..._limits import MAX_PIXELS
 from ..._types import Array, Seed
+from ...checks.families.raster import slipped
+from ...checks.families.scan import ScanFamily
 from ...decoding.problem import Problem
 from ..axes import Axes
 from ..maps.basic import Identity
 from ..measurements import Measurements
-from ..posing import Posed, Scan, slipped
+from ..posing import Posed
+from ..protocol import cutter
 from ..readings import Readings, with_gaps
 from ..selections import select
 from .fillers import filler_of, is_inverted
@@ -75,7 +78,7 @@ class Pixels(MaskedTransform):
         self.axes = Axes.checked(shape, max_pixels, frames)
         if mask is None:
             no_mean = np.ones(self.axes.rows), np.ones(self.axes.columns)
-            mask = self.axes.joined(select(self.name, selection, ratio, seed, self.axes, no_mean))
+            mask = self.axes.given(select(self.name, selection, ratio, seed, self.axes, no_mean))
         else:
             refuse_beside("mask", ratio=ratio, selection=selection)
         self.sample_mask(mask)
@@ -90,61 +93,60 @@ class Pixels(MaskedTransform):
                 "the mask seems to be inverted: the pixels that it takes are all alike, and it leaves out those that "
                 "vary. It must be true or non-zero where the scan went"
             )
-        given = self.picked(whole)
+        given = self.with_noise(self.picked(whole), noise, whole.shape, self.picked)
         doubts = []
         visited = self._laid_out(given, given.all_weights)
-        filler = filler_of(np.where(visited, self._laid_out(given, given.values).real, np.nan))
+        filler = filler_of(np.concatenate(np.where(visited, self._laid_out(given, given.values).real, np.nan)))
         if filler is not None:
             doubts.append(
                 f"the value {whole.real.dtype.type(filler)!s} seems to stand for pixels that were not visited: give it "
                 "as --missing, or leave them out of the mask"
             )
-        return Measurements.of(
-            given, self.picked_noise(noise, readings, given), data_range, doubts=doubts, expects_gaps=True
+        return Measurements.of(self, given, data_range, doubts=doubts, expects_gaps=True)
+
+    def pose(self, readings: Readings, unit: float) -> Posed:
+        problem = self.problem(readings, unit)
+        places = self.places_in(readings.axes).reshape(-1, self.count)
+        family = ScanFamily(
+            usual_mistakes=self.usual_mistakes,
+            cut=cutter(self._excerpt, readings),
+            layout=(self.count,),
+            rivals=_slipped,
+            places=places,
+            gains=np.broadcast_to(1.0, places.shape),
         )
+        return Posed(replace(problem, holes=self._holes(readings, problem.rate)), family)
 
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
-        places = self.places_by_layer(readings.axes)
-        scan = Scan(places, np.broadcast_to(1.0, places.shape))
-        known = {"scan": scan, "smears_hot_pixels": False, "layout": places.shape[1:], "rivals": _slipped}
-        problem, clues, *_ = self.posed(readings, unit, self.recipe, **known)
-        return Posed(replace(problem, holes=self._holes(readings)), clues)
-
-    def _holes(self, readings: Readings) -> Array | None:
+    def _holes(self, readings: Readings, rate: float) -> Array | None:
         visited = self._laid_out(readings, readings.all_weights) > 0
-        side = 2 * round(HOLE / readings.measurements_per_pixel**0.5 / 2) + 1
-        middles = ~scipy.ndimage.maximum_filter(visited, side, axes=(1, 2))
-        if not middles.any():
-            return None
-        holes = scipy.ndimage.maximum_filter(middles, side, axes=(1, 2))
-        return holes.reshape(readings.axes.frames or 1, -1, *self.axes.plane)
+        side = 2 * round(HOLE / rate**0.5 / 2) + 1
+        middles = ~scipy.ndimage.maximum_filter(visited, side, axes=(2, 3))
+        return scipy.ndimage.maximum_filter(middles, side, axes=(2, 3)) if middles.any() else None
 
     def pictures(self, readings: Readings) -> dict[str, Array]:
         return {"sampled pixels": shown(self.first_mask)}
 
-    def excerpt(self, readings: Readings) -> Readings:
+    def _excerpt(self, readings: Readings) -> tuple[Pixels, Readings]:
         """A square around the middle of the scan, in the first few frames."""
-        side = round(EXCERPT / min(readings.axes.frames or 1, EXCERPT_FRAMES) ** 0.5)
-        weights = self._laid_out(readings, readings.all_weights)
-        scan = self._laid_out(readings, readings.values)
-        frames = readings.axes.frames and min(readings.axes.frames, EXCERPT_FRAMES)
-        layers = (frames or 1) * (readings.axes.bands or 1)
-        middle = np.median(np.nonzero(weights[:layers])[1:], axis=1).astype(int)
+        frames = min(len(readings.values), EXCERPT_FRAMES)
+        side = round(EXCERPT / frames**0.5)
+        weights = self._laid_out(readings, readings.all_weights)[:frames]
+        middle = np.median(np.nonzero(weights)[2:], axis=1).astype(int)
         top, left = np.maximum(np.minimum(middle - side // 2, np.subtract(self.axes.plane, side)), 0)
-        square = np.s_[:layers, top : top + side, left : left + side]
+        square = np.s_[:frames, :, top : top + side, left : left + side]
         weights = weights[square]
-        if not weights.any(axis=(1, 2)).all():
-            return readings
-        axes = replace(readings.axes, rows=weights.shape[1], columns=weights.shape[2], frames=frames)
-        mask = axes.joined(weights > 0)
-        if axes.bands and self.shared_sampling:
-            mask = np.asarray(mask.any(axis=-1))
-        part = Pixels(replace(axes, frames=None).shape, mask=mask, frames=frames)
-        return part.picked(axes.joined(scan[square])).weighted(part.picked(axes.joined(weights)).values)
+        if not weights.any(axis=(2, 3)).all():
+            return self, readings
+        axes = replace(readings.axes, rows=weights.shape[2], columns=weights.shape[3], frames=frames)
+        layout = replace(axes, bands=None) if self.shared_sampling else axes
+        mask = np.asarray(weights.any(axis=1, keepdims=True)) if self.shared_sampling else weights > 0
+        part = Pixels(replace(layout, frames=None).shape, mask=layout.given(mask), frames=frames)
+        pick = part.map(axes).forward
+        return part, Readings(pick(self._laid_out(readings, readings.values)[square]), axes).weighted(pick(weights))
 
     def _laid_out(self, readings: Readings, numbers: Array) -> Array:
-        """Numbers in the shape of the values, as (layer, H, W)."""
-        return readings.axes.split(self.adjoint(numbers).reshape(readings.shape))
+        """Numbers in the shape of the values, as (frame, band, H, W)."""
+        return self.map(readings.axes).adjoint(numbers)
 
 
 def _slipped(problem: Problem) -> dict[str, Problem]:

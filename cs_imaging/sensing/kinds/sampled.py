@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -9,25 +10,24 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import double, read_only, size_text
+from ..._checks import read_only, size_text
 from ..._kernels.threads import Workers
 from ..._limits import check_entries
 from ..._types import Array
 from ...decoding.loop import Projection
 from ...decoding.problem import Problem
 from ..axes import Axes
-from ..maps.basic import NONE, LinearMap, Select
-from ..posing import Posed, clues_of, problem_of
-from ..projections.sampled import Replacement, Series, each_series, layer_by_layer
+from ..maps.basic import NONE, LayerByLayer, LinearMap, Select
+from ..projections.sampled import Layer, Replacement, each_layer, layer_by_layer
 from ..protocol import Sensing
 from ..readings import Readings, with_gaps
 from ..recipes import RECIPES
 
 
 class SampledTransform(Sensing):
-    """`places` are the sampled positions in the flattened transform, in the shape `axes.around(m)`.
+    """`places` are the sampled positions in the flattened transform, as (frame, band, reading).
 
-    Layers with fewer than the others end in NONE.
+    It has one band where that serves all. Layers with fewer readings than the others end in NONE.
     """
 
     transform: LinearMap
@@ -44,112 +44,89 @@ class SampledTransform(Sensing):
     @property
     def count(self) -> int:
         """The readings of one layer."""
-        return self.places.shape[bool(self.axes.frames)]
+        return self.places.shape[2]
+
+    @property
+    def sampled_axes(self) -> Axes:
+        """Without bands, unless each has its own samples."""
+        return replace(self.axes, bands=None) if self.shared_sampling else self.axes
 
     def places_in(self, axes: Axes) -> Array:
         """The place of each reading of such an image."""
-        spread = self.places[..., None] if axes.bands and self.shared_sampling else self.places
-        return np.broadcast_to(spread, axes.around(self.count))
+        return np.broadcast_to(self.places, (axes.frames or 1, axes.bands or 1, self.count))
 
-    def forward(self, image: ArrayLike) -> Array:
-        """The readings, as (m,) or (m, bands), and with frames for each of them."""
-        pixels = self.checked(image)
-        axes = self.axes_of(pixels)
-        pairs = zip(self._maps(axes), axes.split(pixels), strict=True)
-        return axes.joined(np.stack([linear.forward(double(layer)) for linear, layer in pairs]))
+    def map(self, axes: Axes) -> LinearMap:
+        places = self.places_in(axes)
+        return LayerByLayer(lambda layer: Select(places[layer], axes.plane) @ self.transform)
 
-    def adjoint(self, readings: ArrayLike) -> Array:
-        given = self.stored(readings)
-        axes = given.axes
-        pairs = zip(self._maps(axes), axes.split(given.values), strict=True)
-        return axes.joined(np.stack([linear.adjoint(values) for linear, values in pairs]))
+    def live(self, axes: Axes) -> Array:
+        return self.places != NONE
 
     def patterns(self, start: int = 0, stop: int | None = None) -> Array:
         """The rows that `forward` applies, or those from `start` to `stop`, each in the sensing's shape."""
-        layout = replace(self.axes, bands=None) if self.shared_sampling else self.axes
-        chosen = layout.split(self.places)[:, start:stop].T
-        check_entries("the array of patterns", (len(chosen), *layout.shape), ": ask for some, as patterns(start, stop)")
-        rows = np.zeros((len(chosen), *layout.shape), self.transform.adjoint(np.zeros(layout.plane)).dtype)
-        for row, places in zip(rows, chosen, strict=True):
-            maps = (Select(place, layout.plane) @ self.transform for place in places[:, None])
-            row[:] = layout.joined(np.stack([linear.adjoint(np.ones(1)).conj() for linear in maps]))
+        axes = self.sampled_axes
+        numbers = range(self.count)[start:stop]
+        check_entries("the array of patterns", (len(numbers), *axes.shape), ": ask for some, as patterns(start, stop)")
+        rows = np.zeros((len(numbers), *axes.shape), self.transform.adjoint(np.zeros(axes.plane)).dtype)
+        one = copy.copy(self)
+        for row, number in zip(rows, numbers, strict=True):
+            one.places = self.places[..., number, None]
+            row[:] = axes.given(one.map(axes).adjoint(np.ones(one.places.shape)).conj())
         return rows
 
     def stored(self, values: ArrayLike) -> Readings:
-        array, axes = checked_series(self.axes, values, self.count, f"the sensing has {self.count:,} {self.noun}")
-        return Readings.checked(self, array, axes, self.places_in(axes) != NONE)
-
-    def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
-        made = super().simulate(image, noise, rng)
-        return made.without(self.places_in(made.axes) == NONE)
-
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
-        return self.posed(readings, unit, self.recipe)
-
-    def posed(self, readings: Readings, unit: float, recipe: str, **clues: Any) -> Posed:
-        """`recipe` is for a still image."""
-        places = self.places_by_layer(readings.axes)
-        problem = problem_of(
-            readings,
-            unit,
-            projection=partial(self.projection, places),
-            recipe=RECIPES["frames" if (readings.axes.frames or 1) > 1 else recipe],
-            complete=readings.measurements_per_pixel == 1 and readings.background is None,
+        return self.readings(
+            *checked_series(self.axes, values, self.count, f"the sensing has {self.count:,} {self.noun}")
         )
-        known = round(problem.rate * readings.axes.layers * readings.axes.area)
-        sees_mean = self._sees_mean(places, problem.counted.reshape(places.shape))
-        return Posed(
-            problem, clues_of(readings, problem, sees_mean=sees_mean, always_fits=known >= problem.count, **clues)
-        )
+
+    def problem(self, readings: Readings, unit: float, **known: Any) -> Problem:
+        """A known recipe is for a still image."""
+        if len(readings.values) > 1:
+            known["recipe"] = RECIPES["frames"]
+        projection = partial(self.projection, self.places_in(readings.axes))
+        problem = super().problem(readings, unit, projection=projection, **known)
+        return replace(problem, complete=problem.rate == 1 and readings.background is None)
 
     def projection(self, places: Array, problem: Problem, workers: Workers) -> Projection:
         """The transform is real, so the two parts of a complex layer are corrected apart."""
         parts = (np.real, np.imag) if problem.is_complex else (np.real,)
-        layers = each_series(places, problem.y, problem.weights, problem.background)
+        layers = each_layer(places, problem.y, problem.weights, problem.background)
         channels = [layer._replace(values=part(layer.values)) for layer in layers for part in parts]
         return layer_by_layer([Replacement(self.transform, channel) for channel in channels], False, workers)
 
-    def places_by_layer(self, axes: Axes) -> Array:
-        return axes.split(self.places_in(axes))
-
-    def series(self, readings: Readings) -> list[Series]:
-        """One for each layer."""
-        values = readings.to_flat(readings.values)
-        return each_series(self.places_by_layer(readings.axes), values, readings.to_flat(readings.all_weights))
+    def layers(self, readings: Readings) -> list[Layer]:
+        return each_layer(self.places_in(readings.axes), readings.values, readings.all_weights)
 
     def rate(self, readings: Readings) -> float:
         axes = readings.axes
+        places = self.places_in(axes)
+        counted = readings.counted
         known = 0
-        for places, counted in zip(self.places_by_layer(axes), axes.split(readings.counted), strict=True):
+        for layer in np.ndindex(places.shape[:2]):
             seen = np.zeros(axes.area, bool)
-            seen[self.revealed(places[counted], axes.is_complex)] = True
-            known += int(seen.sum())
+            seen[self.revealed(places[layer][counted[layer]], axes.is_complex)] = True
+            known += int(np.count_nonzero(seen))
         return known / (axes.layers * axes.area)
 
-    def _sees_mean(self, places: Array, counted: Array) -> bool:
+    def sees_mean(self, readings: Readings) -> bool:
         """In every layer but a lost one, which has a warning of its own."""
         if self.mean_place is None:
             return True
-        has_mean = (counted & (places == self.mean_place)).any(axis=1)
-        return bool(np.all(has_mean | ~counted.any(axis=1)))
+        has_mean = (readings.counted & (self.places == self.mean_place)).any(axis=2)
+        return bool(np.all(has_mean | ~readings.seen_layers))
 
     def revealed(self, places: Array, is_complex: bool) -> Array:
         """The coefficients that readings at these places give."""
         return places
 
-    def part(self, frames: Array | slice, bands: Array | int | None) -> Self:
-        part = super().part(frames, bands)
-        places = self.places[frames] if self.axes.frames else self.places
-        chosen = places if self.shared_sampling or bands is None else places[..., bands]
-        part.sample_at(chosen, chosen.shape[-1] if chosen.ndim == 2 + bool(self.axes.frames) else None)
+    def part(self, exposures: Array, bands: Array) -> Self:
+        part = copy.copy(self)
+        part.places = self.places[exposures] if self.shared_sampling else self.places[np.ix_(exposures, bands)]
         return part
 
     def summary(self) -> str:
         where = " in each frame" if self.axes.frames else ""
         return f"{self.count:,} {self.noun}{where}"
-
-    def _maps(self, axes: Axes) -> list[LinearMap]:
-        return [Select(places, axes.plane) @ self.transform for places in self.places_by_layer(axes)]
 
 
 def checked_series(made_for: Axes, values: ArrayLike, count: int, reason: str) -> tuple[Array, Axes]:

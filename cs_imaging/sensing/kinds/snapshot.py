@@ -11,29 +11,53 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import choice, double, generator, number, read_only, real_array, size_text
+from ..._checks import choice, generator, number, read_only, real_array, size_text
 from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS
 from ..._pixels import checked_image
 from ..._types import Array, Options, Seed
-from ...decoding.gaussian import gaussian_mean
+from ...checks.families.scan import ScanFamily
+from ...decoding.decoder import Limit
 from ...decoding.problem import Problem
 from ...io.numpy_files import Archive
 from ..axes import Axes
-from ..mask_fit import fit_masks, misfit_of
-from ..measurements import Measurements, arranged_noise, gap_warnings
-from ..posing import Posed, Scan, clues_of, problem_of
-from ..projections.diagonal import DiagonalProjection, Exposing
-from ..protocol import Sensing
+from ..maps.basic import LinearMap
+from ..mask_fit import AS_GIVEN, fit_darks, fit_masks, misfit_of
+from ..measurements import Measurements, gap_warnings
+from ..posing import OnChannels, Posed
+from ..projections.diagonal import DiagonalProjection
+from ..protocol import Corrected, Sensing, cutter
 from ..readings import Readings, with_gaps
+from ..snapshot_start import gaussian_mean
 from .sampled import refuse_beside
 
 DEFAULT_RATIO = 1 / 8
 BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
-START_STEPS = 90  # fitted on the clips bunny and cockatoo
 FITTED_EXPOSURES = 2
 UNKNOWN_SHARE = 0.15  # a pixel is left out if more of its corrected mask comes from beyond the edge
+OTHER_BAYER = 0.9  # of the misfit: what another pattern must leave. A grey scene gives 1, and photographs 0.1 to 0.8.
 EXCERPT = 96  # the side of the square in which trials are run
+NO_DARK_LEVEL = (
+    "the background could not be fitted, since the exposure is too small or its masks are too even: subtract the dark "
+    "level yourself"
+)
+
+
+class Exposing(LinearMap):
+    """`masks` is (T, 1, H, W) for all bands, or (T, 3, H, W) for a sensor that mixes them."""
+
+    def __init__(self, masks: Array) -> None:
+        self._masks = masks
+
+    def forward(self, x: Array) -> Array:
+        runs = x.reshape(-1, len(self._masks), *x.shape[1:])
+        if self._masks.shape[1] > 1:
+            return np.einsum("ntchw,tchw->nhw", runs, self._masks)[:, None]
+        return np.einsum("ntchw,tchw->nchw", runs, self._masks)
+
+    def adjoint(self, y: Array) -> Array:
+        runs = y[:, None] * self._masks
+        return runs.reshape(-1, *runs.shape[2:])
 
 
 class Snapshot(Sensing):
@@ -68,7 +92,6 @@ class Snapshot(Sensing):
 
     name = "snapshot"
     recipe = "snapshot"
-    series_axes = 2
     usual_mistakes = "the masks may be another camera's, or be far off against the exposure"
 
     def __init__(
@@ -88,7 +111,7 @@ class Snapshot(Sensing):
                 raise ValueError(f"a Bayer sensor has three colours, but the shape is {size_text(shape)}")
             shape = (*shape[:2], 3)
             self.recipe = "bayer"
-            self.band_axis = None
+            self.mixes_bands = True
             self.shared_sampling = False
         if masks is None:
             count = 1 / (DEFAULT_RATIO if ratio is None else number("ratio", ratio, 0, 1, ends="(]"))
@@ -111,26 +134,16 @@ class Snapshot(Sensing):
         self.masks = read_only(given.astype(float))
         self.gain = math.sqrt(np.mean(np.sum(self.masks**2, axis=0)))
 
-    def forward(self, image: ArrayLike) -> Array:
-        """The exposure of T frames, or (n, H, W) for n·T of them."""
-        video = self.checked(image)
-        if self.bayer:
-            video = np.einsum("thwc,chw->thw", video, self._colours)
-        exposures = np.array(
-            [
-                np.einsum("thw,thw...->hw...", self.masks, double(run))
-                for run in np.split(video, len(video) // self.period)
-            ]
-        )
-        return exposures[0] if len(exposures) == 1 else exposures
+    def map(self, axes: Axes) -> LinearMap:
+        return Exposing(self._by_band(self.masks))
 
-    def adjoint(self, readings: ArrayLike) -> Array:
-        given = self.stored(readings)
-        if self.bayer:
-            exposures = given.values.reshape(-1, *self.axes.plane, 1) * np.moveaxis(self._colours, 0, -1)
-        else:
-            exposures = given.values.reshape(-1, *given.shape[1:])
-        return np.einsum("thw,nhw...->nthw...", self.masks, exposures).reshape(given.shape)
+    def layout(self, axes: Axes) -> Axes:
+        """The exposure of T frames is (H, W), and those of n·T frames are (n, H, W)."""
+        exposures = (axes.frames or 1) // self.period
+        return replace(super().layout(axes), frames=exposures if exposures > 1 else None)
+
+    def live(self, axes: Axes) -> Array:
+        return np.asarray(self.masks.any(axis=0))
 
     def measurements(
         self,
@@ -144,18 +157,20 @@ class Snapshot(Sensing):
         """Your exposure, ready for `reconstruct`: (H, W), or (n, H, W) for several, and any bands last.
 
         With `background="constant"` a dark level is always fitted, and not only where the exposure confirms one. Pixels
-        at `saturation` or above count as missing.
+        at `saturation` or above say only that the scene was at least that bright.
         """
         camera = copy.copy(self)
         camera.has_dark_level = background is not None and choice("background", background, ("constant",)) == "constant"
-        given = (camera if camera.has_dark_level else self).stored(readings)
-        levels = arranged_noise(noise, np.shape(readings), given.values.shape, lambda each: self.stored(each).values)
+        given = self.with_noise(self.stored(readings), noise, np.shape(readings))
         if saturation is None:
-            return Measurements.of(given, levels, data_range)
-        unsaturated = given.without(given.values >= number("saturation", saturation, -math.inf))
+            return Measurements.of(camera, given, data_range)
+        is_full = given.counted & (given.values >= number("saturation", saturation, -math.inf))
+        unsaturated = given.without(is_full)
         if not unsaturated.count:
             raise ValueError(f"every pixel is at the saturation of {saturation:g} or above: is it in their units?")
-        return Measurements.of(unsaturated, levels, data_range, doubts=gap_warnings(given), expects_gaps=True)
+        if is_full.any():
+            unsaturated = replace(unsaturated, at_least=np.where(is_full, saturation, np.nan))
+        return Measurements.of(camera, unsaturated, data_range, doubts=gap_warnings(self, given), expects_gaps=True)
 
     def stored(self, values: ArrayLike) -> Readings:
         given = with_gaps("exposure", values, (2, 3, 4))
@@ -171,15 +186,7 @@ class Snapshot(Sensing):
             )
         bands = array.shape[3] if array.ndim == 4 else self.axes.bands
         axes = replace(self.axes, frames=len(array) * self.period, bands=bands)
-        live = np.asarray(self.masks.any(axis=0)).reshape(plane + (1,) * (array.ndim - 3))
-        return Readings.checked(self, array[0] if len(array) == 1 else array, axes, live)
-
-    def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
-        made = super().simulate(image, noise, rng)
-        shut = ~np.asarray(self.masks.any(axis=0))
-        return made.without(
-            np.broadcast_to(shut[..., None] if made.axes.bands and not self.bayer else shut, made.values.shape)
-        )
+        return self.readings(array[0] if len(array) == 1 else array, axes)
 
     def checked(self, image: ArrayLike) -> Array:
         video = checked_image("the video", image, frames=True)
@@ -214,41 +221,87 @@ class Snapshot(Sensing):
         camera.has_dark_level = bool(archive.scalar("dark_level"))
         return camera
 
-    def corrected(self, readings: Readings) -> tuple[Readings, list[str]]:
-        unit = readings.pixel_scale * self.gain
-        exposures, counted = (
-            readings.to_flat(part).reshape(-1, *self.axes.plane) for part in (readings.values, readings.counted)
-        )
-        first = np.flatnonzero(counted.any(axis=(1, 2)))[:FITTED_EXPOSURES]
-        found = fit_masks(
-            self.masks / self.gain, exposures[first] / unit, counted[first], self._red_and_blue, self.has_dark_level
-        )
-        if found is None:
-            return readings, []
-        camera = self._with_masks(found.masks(self.masks))
-        at_the_edge = np.broadcast_to(found.unknown_share(self.axes.plane) > UNKNOWN_SHARE, exposures.shape)
-        mended = readings.replaced(sensing=camera, values=(readings.values - found.dark * unit) * readings.counted)
-        note = f"the exposure shows {found.description(unit)}, which was allowed for"
-        return mended.without(readings.from_flat(at_the_edge.ravel())), [note]
+    def corrected(self, readings: Readings) -> Corrected:
+        """With the masks that the exposures with the most light show, and the dark levels that all do."""
+        unit = readings.largest or 1.0
+        counted = readings.counted
+        spreads = _spreads(readings)
+        fitted = np.flatnonzero(spreads >= spreads.max() / 2)[:FITTED_EXPOSURES]
+        bands = list(zip(readings.values.swapaxes(0, 1) / unit, counted.swapaxes(0, 1), strict=True))
+        values, kept = max(bands, key=lambda band: band[1][fitted].sum())
+        found = fit_masks(self.masks / self.gain, values[fitted], kept[fitted], self._colours, self.has_dark_level)
+        found = found or AS_GIVEN
+        findings = found.findings()
+        camera = self._with_masks(found.masks(self.masks)) if findings else self
+        doubts = []
+        if self.has_dark_level or found.darks.any():
+            each = [fit_darks(camera.masks / camera.gain, *band, self._colours) for band in bands]
+            if any(own is None and band[1].any() for own, band in zip(each, bands, strict=True)):
+                doubts.append(NO_DARK_LEVEL)
+            darks = unit * np.array([np.zeros_like(found.darks[:1]) if own is None else own for own in each])
+            if darks.any():
+                findings.append(f"a dark level of {', '.join(f'{dark:.4g}' for dark in darks.ravel())}")
+                readings = self._less(darks, readings)
+        at_the_edge = found.unknown_share(self.axes.plane) > UNKNOWN_SHARE
+        notes = [f"the exposure shows {', and '.join(findings)}, which was allowed for"] if findings else []
+        if readings.at_least is not None:
+            count = np.count_nonzero(~np.isnan(readings.at_least))
+            notes.append(f"{count:,} pixels are at the saturation, so the scene may be brighter there than the video")
+        return Corrected(camera, readings.without(np.broadcast_to(at_the_edge, counted.shape)), notes, doubts)
 
-    def pose(self, readings: Readings, unit: float, exact: bool) -> Posed:
-        """To the checks, an exposure is a scan in which each pixel has its own gain."""
-        masks = self.masks / self.gain
-        by_channel = masks[:, None] * self._colours if self.bayer else masks[:, None]
-        A = Exposing(by_channel.astype(np.float32), readings.axes.fixed_shape)
-        problem = problem_of(
-            readings, unit, A=A, projection=partial(DiagonalProjection, A), start=self._start, first_guess=self._start
+    def _less(self, darks: Array, readings: Readings) -> Readings:
+        """`darks` is (band, 1), or (1, colour) on a Bayer sensor."""
+        dark = darks[..., None] if self._colours is None else np.tensordot(darks, self._colours, 1)
+        at_least = None if readings.at_least is None else readings.at_least - dark
+        return replace(readings, values=(readings.values - dark) * readings.counted, at_least=at_least)
+
+    def sees_mean(self, readings: Readings) -> bool:
+        return True
+
+    def pose(self, readings: Readings, unit: float) -> Posed:
+        A = self._in_single_precision(self.masks, readings)
+        problem = self.problem(
+            readings, unit, A=A, projection=DiagonalProjection, start=self._start, first_guess=self._start
         )
-        by_layer = len(problem.y) // self.axes.area, self.axes.area
-        places = np.broadcast_to(np.arange(self.axes.area), by_layer)
-        scan = Scan(places, np.broadcast_to(masks.sum(axis=0).ravel(), by_layer))
-        known = {"scan": scan, "layout": self.axes.plane, "rivals": partial(self._mixed_up, readings)}
-        clues = clues_of(readings, problem, sees_mean=True, always_fits=True, smears_hot_pixels=False, **known)
-        return Posed(problem, clues)
+        by_layer = math.prod(problem.layers), self.axes.area
+        family = ScanFamily(
+            usual_mistakes=self.usual_mistakes,
+            cut=cutter(self._excerpt, readings),
+            layout=self.axes.plane,
+            rivals=partial(self._mixed_up, readings),
+            places=np.broadcast_to(np.arange(self.axes.area), by_layer),
+            gains=np.broadcast_to(self.masks.sum(axis=0).ravel() / self.gain, by_layer),
+        )
+        posed = Posed(problem, family, mixup=self._other_bayer_pattern(problem))
+        if readings.at_least is None:
+            return posed
+        floors = (readings.at_least.ravel() / (self.gain * unit)).astype(np.float32)
+        return posed._replace(limits=(Limit(partial(DiagonalProjection(problem).raise_to, floors)),))
+
+    def _in_single_precision(self, masks: Array, readings: Readings) -> OnChannels:
+        return OnChannels(Exposing(self._by_band(masks / self.gain).astype(np.float32)), readings)
 
     def _start(self, problem: Problem, noise: float = 0.0, workers: Workers | None = None) -> Array:
-        """The loop hardly moves what is smooth in space and changes in time, so that must be right before it begins."""
-        return gaussian_mean(problem, self.period, noise, START_STEPS)
+        return gaussian_mean(problem, self.period, noise)
+
+    def _misfit(self, problem: Problem, masks: Array, colours: Array | None) -> float:
+        exposures, counted = (part.reshape(-1, *self.axes.plane) for part in (problem.y, problem.counted))
+        return misfit_of(masks, exposures, counted, colours)
+
+    def _other_bayer_pattern(self, problem: Problem) -> str | None:
+        """A warning, if the two greens lie on the other diagonal. Nothing tells red from blue."""
+        if not self.bayer:
+            return None
+        others = [name for name in BAYER_PATTERNS if (name[0] == "G") != (self.bayer[0] == "G")]
+        stated, other = (
+            self._misfit(problem, self.masks, _sites(name, self.axes.plane)) for name in (self.bayer, others[0])
+        )
+        if not other < OTHER_BAYER * stated:
+            return None
+        return (
+            f"the picture is probably wrong: the exposure fits the Bayer pattern {' or '.join(others)} far better than "
+            f"{self.bayer}. Give one of those as bayer (--bayer). They differ only in swapping red and blue"
+        )
 
     def _mixed_up(self, readings: Readings, problem: Problem) -> dict[str, Problem]:
         masks = self.masks
@@ -259,55 +312,53 @@ class Snapshot(Sensing):
         }
         if masks.shape[1] == masks.shape[2]:
             others["the masks are transposed"] = masks.swapaxes(1, 2)
-        exposures, counted = (part.reshape(-1, *self.axes.plane) for part in (problem.y, problem.counted))
-        misfit = partial(misfit_of, exposures=exposures, counted=counted, colours=self._red_and_blue)
-        stated = misfit(masks)
-        rivals = {}
-        for cause, other in others.items():
-            if misfit(other) > stated:  # which spares a trial
-                continue
-            camera = self._with_masks(other)
-            camera.gain = self.gain
-            theirs = camera.pose(readings.replaced(sensing=camera), 1.0, exact=False).problem
-            rivals[cause] = replace(theirs, y=problem.y, weights=problem.weights)
-        return rivals
+        stated = self._misfit(problem, masks, self._colours)
+        return {
+            cause: replace(problem, A=self._in_single_precision(other, readings))
+            for cause, other in others.items()
+            if self._misfit(problem, other, self._colours) <= stated  # which spares a trial
+        }
 
     def _with_masks(self, masks: Array) -> Snapshot:
         shape = (*masks.shape[1:], *self.shape[3:])
         return Snapshot(shape, masks=masks, bayer=self.bayer, max_pixels=max(masks.size, MAX_PIXELS))
 
-    @property
-    def _red_and_blue(self) -> Array | None:
-        return self._colours[::2] if self.bayer else None
+    def _by_band(self, masks: Array) -> Array:
+        return masks[:, None] if self._colours is None else masks[:, None] * self._colours
 
     @cached_property
-    def _colours(self) -> Array:
-        """(3, H, W): masks of the red, the green and the blue pixels."""
-        down, across = np.indices(self.axes.plane) % 2
-        letters = np.array(list(self.bayer or ""))[2 * down + across]
-        return np.array([letters == letter for letter in "RGB"])
-
-    def part(self, frames: Array | slice, bands: Array | int | None) -> Self:
-        """Every exposure has the same masks."""
-        return super().part(slice(None), bands)
+    def _colours(self) -> Array | None:
+        return _sites(self.bayer, self.axes.plane) if self.bayer else None
 
     def pictures(self, readings: Readings) -> dict[str, Array]:
-        exposure = readings.to_flat(readings.values)[: self.axes.area].reshape(self.axes.plane)
-        return {
-            "the first exposure and mask": np.hstack([part / (part.max() or 1) for part in (exposure, self.masks[0])])
-        }
+        both = readings.values[0, 0], self.masks[0]
+        return {"the first exposure and mask": np.hstack([part / (part.max() or 1) for part in both])}
 
     def summary(self) -> str:
         return f"{self.period} frames in each exposure"
 
-    def excerpt(self, readings: Readings) -> Readings:
-        """A square in the middle of the first exposure."""
+    def _excerpt(self, readings: Readings) -> tuple[Snapshot, Readings]:
+        """A square in the middle of the exposure that varies most."""
         starts = [max(side - EXCERPT, 0) // 4 * 2 for side in self.axes.plane]  # even, as a Bayer pattern needs
         square = tuple(slice(start, start + EXCERPT) for start in starts)
-        one = self.axes.plane if self.bayer else readings.shape[1:]
-        values, weights = (part.reshape(-1, *one)[0][square] for part in (readings.values, readings.all_weights))
-        if not weights.any():
-            return readings
-        part = Snapshot(values.shape, masks=self.masks[:, *square], bayer=self.bayer)
+        best = _spreads(readings).argmax()
+        if not readings.counted[best][:, *square].any():
+            return self, readings
+        part = self._with_masks(self.masks[:, *square])
         part.gain = self.gain  # so that a noise level means the same in both
-        return part.stored(values).weighted(weights)
+        return part, readings.selected(
+            lambda array: array[best, None, :, *square], replace(part.axes, bands=readings.axes.bands)
+        )
+
+
+def _spreads(readings: Readings) -> Array:
+    """Of each exposure, over the largest reading."""
+    exposures = zip(readings.values / (readings.largest or 1), readings.counted, strict=True)
+    return np.array([np.std(values[kept]) if kept.any() else -1 for values, kept in exposures])
+
+
+def _sites(bayer: str, plane: tuple[int, int]) -> Array:
+    """(3, H, W): masks of the red, the green and the blue pixels."""
+    down, across = np.indices(plane) % 2
+    letters = np.array(list(bayer))[2 * down + across]
+    return np.array([letters == letter for letter in "RGB"])

@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
+from ..._checks import double
 from ..._types import Array
 
 NONE = -1  # a place that `Select` reads as 0
@@ -43,6 +45,28 @@ class Identity(LinearMap):
         return y
 
 
+class Double(Identity):
+    """What follows it is computed in double precision."""
+
+    def forward(self, x: Array) -> Array:
+        return double(x)
+
+
+class LayerByLayer(LinearMap):
+    """A map of its own for each (frame, band), in double precision."""
+
+    def __init__(self, map_of: Callable[[tuple[int, ...]], LinearMap]) -> None:
+        self._map_of = map_of
+
+    def forward(self, x: Array) -> Array:
+        found = np.array([self._map_of(layer).forward(double(x[layer])) for layer in np.ndindex(x.shape[:2])])
+        return found.reshape(*x.shape[:2], *found.shape[1:])
+
+    def adjoint(self, y: Array) -> Array:
+        found = np.array([self._map_of(layer).adjoint(double(y[layer])) for layer in np.ndindex(y.shape[:2])])
+        return found.reshape(*y.shape[:2], *found.shape[1:])
+
+
 class Multiply(LinearMap):
     """From (inputs, H, W) to (outputs, H, W): each output is a sum of the inputs, times factors for each pixel."""
 
@@ -51,10 +75,10 @@ class Multiply(LinearMap):
         self._factors = factors
 
     def forward(self, x: Array) -> Array:
-        return np.einsum("io...,i...->o...", self._factors, x)
+        return np.einsum("iohw,...ihw->...ohw", self._factors, x)
 
     def adjoint(self, y: Array) -> Array:
-        return np.einsum("io...,o...->i...", self._factors, y.conj()).conj()
+        return np.einsum("iohw,...ohw->...ihw", self._factors, y.conj()).conj()
 
 
 class Select(LinearMap):

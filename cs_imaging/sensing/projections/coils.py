@@ -6,12 +6,12 @@ import scipy
 from ..._kernels.threads import Workers, slices
 from ..._pixels import as_channels, as_complex
 from ..._types import Array
-from .gradients import Linear
+from .gradients import ImageMap
 
 PIXELS_PER_TASK = 2**16  # of all its coils together
 
 
-def coil_normal(maps: Array, kernels: Array, workers: Workers) -> Linear:
+def coil_normal(maps: Array, kernels: Array, workers: Workers) -> ImageMap:
     """x ↦ Σ conj(map)·(kernel ∗ (map·x)), over the coils. `maps` is (sets, coils, H, W); x has a band for each set.
 
     `kernels` are uncentred spectra: one for each coil, or one for all. Where they are larger than the maps, images are

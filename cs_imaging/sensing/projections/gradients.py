@@ -16,7 +16,7 @@ CARRY = 0.8
 ROUNDING = 1e-14  # of the squared residual, beside the image's own energy
 ONLY_ROUNDING = 1e-10  # likewise, of a correction that would pile up rounding error if it were carried
 
-Linear = Callable[[Array], Array]  # on float32 images. The result may be overwritten by the next call.
+ImageMap = Callable[[Array], Array]  # on float32 images. The result may be overwritten by the next call.
 
 
 class WarmGradients:
@@ -39,7 +39,7 @@ class WarmGradients:
         self._product = None
 
     def solve(
-        self, normal: Linear, ridge: float, b: Array, z: Array, thorough: bool, precondition: Linear | None = None
+        self, normal: ImageMap, ridge: float, b: Array, z: Array, thorough: bool, precondition: ImageMap | None = None
     ) -> Array:
         """The correction of the image `z`."""
         residual = np.array(b, order="C")
@@ -66,7 +66,7 @@ class WarmGradients:
         self._product = None if thorough else product
         return correction
 
-    def _first_guess(self, normal: Linear, ridge: float, residual: Array, image_energy: float) -> tuple[Array, Array]:
+    def _first_guess(self, normal: ImageMap, ridge: float, residual: Array, image_energy: float) -> tuple[Array, Array]:
         """Some of the last correction, and N times that. It is taken off the residual."""
         last = self._last
         if last is None:

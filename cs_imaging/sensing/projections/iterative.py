@@ -5,15 +5,15 @@ import numpy as np
 from ..._kernels.threads import Workers
 from ..._pixels import as_channels, as_complex
 from ..._types import Array
+from ...decoding.gaussian import PROBES
 from ...decoding.problem import Problem
 from ..maps.fft import Fft, HalfFft
-from .gradients import Linear, WarmGradients
+from .gradients import ImageMap, WarmGradients
 
 # Added to the ridge, so that float32 holds where there is no noise.
 LEAST_RIDGE = 1 / 300
 THOROUGH_RIDGE = 1e-5
 STEPS = 2  # of conjugate gradients, in each projection
-PROBES = 4  # random images, from which the preconditioner is found
 
 
 class IterativeProjection:
@@ -23,7 +23,9 @@ class IterativeProjection:
     overshoot there, and the loop's momentum would make that grow. So such frequencies are scaled down first.
     """
 
-    def __init__(self, normal: Linear, pull: Linear, problem: Problem, steps: int = STEPS, even: bool = False) -> None:
+    def __init__(
+        self, normal: ImageMap, pull: ImageMap, problem: Problem, steps: int = STEPS, even: bool = False
+    ) -> None:
         """An `even` sensing is known to read no frequency more than once."""
         self._normal = normal
         self._pull = pull

@@ -12,7 +12,7 @@ from ..maps.basic import LinearMap
 LEAST_RIDGE = 1e-9  # keeps the fit of a background determined where there is no noise
 
 
-class Series(NamedTuple):
+class Layer(NamedTuple):
     """The readings of one layer that count, each with its place in the flattened transform."""
 
     places: Array
@@ -29,28 +29,28 @@ class Series(NamedTuple):
         return distinct, totals.astype(np.float32), (sums.T / totals).T
 
 
-def each_series(places: Array, values: Array, weights: Array, background: Array | None = None) -> list[Series]:
-    """One for each row of `places`. The values and the weights are flat."""
-    series = []
-    for row in zip(places, values.reshape(places.shape), weights.reshape(places.shape), strict=True):
+def each_layer(places: Array, values: Array, weights: Array, background: Array | None = None) -> list[Layer]:
+    """`places` is on the fixed axes. The values and the weights may be flat."""
+    layers = []
+    for row in zip(*(array.reshape(-1, places.shape[2]) for array in (places, values, weights)), strict=True):
         counted = row[2] > 0
         kept = [part[counted] for part in row]
-        series.append(Series(kept[0], kept[1], kept[2], None if background is None else background[counted]))
-    return series
+        layers.append(Layer(kept[0], kept[1], kept[2], None if background is None else background[counted]))
+    return layers
 
 
 class Replacement:
     """What to add to a layer so that each measured coefficient c becomes (weight·mean + ridge·c)/(weight + ridge)."""
 
-    def __init__(self, transform: LinearMap, series: Series) -> None:
+    def __init__(self, transform: LinearMap, layer: Layer) -> None:
         self._transform = transform
-        self._places, self._weights, self._means = series.merged(series.values)
+        self._places, self._weights, self._means = layer.merged(layer.values)
         self._background = None
-        if series.background is not None:  # where a reading is repeated, its changes show the background directly
-            self._background = series.merged(series.background)[2]
-            changes = series.background - self._background[np.searchsorted(self._places, series.places)]
-            self._repeats_gram = changes.T * series.weights @ changes
-            self._repeats_pull = changes.T * series.weights @ series.values
+        if layer.background is not None:  # where a reading is repeated, its changes show the background directly
+            self._background = layer.merged(layer.background)[2]
+            changes = layer.background - self._background[np.searchsorted(self._places, layer.places)]
+            self._repeats_gram = changes.T * layer.weights @ changes
+            self._repeats_pull = changes.T * layer.weights @ layer.values
 
     def __call__(self, z: Array, ridge: float) -> Array:
         coefficients = self._transform.forward(z)

@@ -28,5 +28,5 @@ def harmless(sizes: Array) -> float:
 
 
 def chance(count: int) -> float:
-    """A `falloff` that so many shuffled readings all but never reach."""
+    """A `falloff`, or a like share, that so many shuffled readings all but never reach."""
     return max(LEAST_FALLOFF, 3.5 / math.sqrt(min(count, MOST_RANKED)))

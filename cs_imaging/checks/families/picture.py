@@ -1,0 +1,53 @@
+"""Readings that form a picture of their own, as a sinogram or a lensless camera's exposure does."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import scipy
+
+from ..._types import Array
+from ...decoding.decoder import Decoder
+from ...decoding.gaussian import bridged, spectrum_of
+from ...decoding.problem import Problem
+from ..held_out import SIGNIFICANT, Trial
+from ..likeness import ROUNDING
+from ..spectrum import floor_under
+from ..surprise import Screen, Surprise
+from .raster import SLACK, RasterFamily
+
+IN_LINE = 9  # readings, of which the middle one is judged. Fitted on the pictures of `outliers.py`.
+
+
+@dataclass(frozen=True, kw_only=True)
+class PictureFamily(RasterFamily):
+    power: Array  # that the readings of a usual image have over their DCT
+    tilt: float = 11.0  # evenly spaced views see a transposed picture as they saw the first
+    slack: ClassVar[float] = SLACK
+
+    def screen(self, decoder: Decoder, noise: float) -> Screen:
+        return Screen(
+            self._in_line, suspect_z_score=5, alarming_z_score=30, needed_lead=SIGNIFICANT, spreads_errors=True
+        )
+
+    def noise(self, problem: Problem, trial: Trial | None) -> float:
+        """The floor under the spectrum of the readings."""
+        if trial is None:
+            return 0.0
+        filled = problem.y
+        if not problem.counted.all():  # a gap would pass for noise
+            filled = np.where(problem.counted, problem.y, problem.A.forward(trial.decoder.start(0.0)))
+        spectrum = spectrum_of(filled, self.layout)
+        return floor_under(spectrum.ravel(), np.broadcast_to(self.power, spectrum.shape).ravel())
+
+    def _in_line(self, problem: Problem) -> Surprise:
+        """An error is missed from either side and from between; an edge is not."""
+        y = bridged(problem.y, problem.counted).reshape(-1, *self.layout)
+        axes = [axis for axis in range(1, y.ndim) if y.shape[axis] > IN_LINE] or [y.ndim - 1]
+        smoothest = min(axes, key=lambda axis: np.abs(np.diff(y, axis=axis)).sum())
+        bends = scipy.ndimage.correlate1d(y, [-0.5, 1, -0.5], smoothest, mode="mirror")
+        before, after = (2 * np.abs(np.roll(bends, step, smoothest)) for step in (1, -1))
+        deviation = np.minimum(np.abs(bends), np.minimum(before, after))
+        usual = scipy.ndimage.percentile_filter(np.abs(bends), 40, IN_LINE, mode="mirror", axes=smoothest)
+        least = max(usual.mean(), ROUNDING * np.median(np.abs(y))) or np.inf
+        return Surprise(deviation.ravel(), np.maximum(usual, least).ravel())

@@ -1,0 +1,89 @@
+"""Readings of which those stored side by side are alike. So the sensing has a rival that knows nothing of it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, cast
+
+import numpy as np
+
+from ..._types import Array
+from ...decoding.problem import Problem
+from ..held_out import BETTER, Trial, capped_rms
+from ..likeness import ROUNDING
+from .general import Excerpt, Family
+
+# The stated sensing's held-out error over the blind one's. Fitted on the pictures of `scripts/comparisons/cases.py`.
+BEYOND_DOUBT = 0.25
+REFUTED = 1.15
+SLACK = 1.6  # on that, for stars, and for a sinogram, in which neighbours share the errors of a real model
+
+
+@dataclass(frozen=True, kw_only=True)
+class RasterFamily(Family):
+    layout: tuple[int, ...]  # of one layer's readings
+    rivals: Callable[[Problem], dict[str, Problem]] = lambda problem: {}  # usual mix-ups, by what would then be true
+    smears_hot_pixels: bool = False
+    slack: ClassVar[float] = 1.0
+
+    def doubts(self, problem: Problem, excerpt: Excerpt, noise: float) -> list[str]:
+        """A warning that names the cause comes before one that cannot."""
+        family = cast(RasterFamily, excerpt.family)
+        warnings = [] if excerpt.trial is None else family._lost_to_a_rival(excerpt.trial, noise)
+        return warnings or super().doubts(problem, excerpt, noise)
+
+    def _lost_to_a_rival(self, trial: Trial, noise: float) -> list[str]:
+        """A warning, if another account of the readings predicts the held-out ones clearly better."""
+        blind_misses, judged = _by_their_neighbours(trial.whole, self.layout, trial.held)
+        if not judged.any():
+            return []
+        blind = max(capped_rms(blind_misses[judged]), ROUNDING)  # a flat scene's readings predict one another exactly
+
+        def error(account: Trial, x: Array) -> float:
+            return capped_rms(account.misses(x)[judged])
+
+        stated = error(trial, trial.decoder.start(noise))
+        if stated <= BEYOND_DOUBT * blind:
+            return []
+        bar = REFUTED * blind * self.slack
+        rivals = {cause: trial.with_problem(problem) for cause, problem in self.rivals(trial.whole).items()}
+        errors = {cause: error(rival, rival.decoder.start(noise)) for cause, rival in rivals.items()}
+        best = min(errors, key=errors.__getitem__, default=None)
+        if best is not None and errors[best] < BETTER * stated and errors[best] < bar:
+            return [f"the picture is probably wrong: held-out readings are predicted far better if {best}"]
+        if stated <= bar or (stated <= SLACK * bar and self.is_sparse(trial.whole)):
+            return []
+        if error(trial, trial.decoder.refine("joint", noise)) <= bar:
+            return []
+        return [
+            "the readings predict one another better than any picture does, so the picture is probably wrong: "
+            + self.usual_mistakes
+        ]
+
+
+def slipped(problem: Problem, places: int) -> Problem:
+    """With each reading so many places on."""
+    y = problem.y.copy()
+    y[problem.counted] = np.roll(y[problem.counted], places)
+    return replace(problem, y=y)
+
+
+def _by_their_neighbours(problem: Problem, layout: tuple[int, ...], held: Array) -> tuple[Array, Array]:
+    """The misses of the held-out readings, by a regression on those stored next to each, and a mask of the valid ones.
+
+    Here a held-out reading may serve as a neighbour, so a sensing that is right never wins by much against noise.
+    """
+    y = problem.y.reshape(-1, *layout)
+    counted = problem.counted.reshape(y.shape)
+    neighbours = [np.ones(held.sum())]
+    valid = np.ones(held.sum(), bool)
+    for axis in range(1, y.ndim):
+        for step in (-1, 1):
+            neighbours.append(np.roll(y, step, axis).ravel()[held])
+            valid &= np.roll(counted, step, axis).ravel()[held]
+    if valid.sum() < 10 * len(neighbours):  # so few would be fitted, and not predicted
+        valid[:] = False
+    features = np.transpose(neighbours)
+    mix = np.linalg.lstsq(features[valid], problem.y[held][valid])[0]
+    overfit = math.sqrt(1 + 2 * len(neighbours) / max(valid.sum(), 1))
+    return overfit * (problem.y[held] - features @ mix) * np.sqrt(problem.weights[held]), valid
