@@ -7,7 +7,7 @@ import numpy as np
 
 from .._own_parts import OwnPart, OwnPartError
 from .._types import Array
-from ..sparse.array_loop import Shrink
+from ..sparse.array_loop import Shrink, iterate
 from ..sparse.factorization import Factorization
 from ..sparse.projection import Rule, spare_noise
 from ..sparse.solvers import Plan
@@ -18,7 +18,7 @@ COMPARED_BLOCKS = 4  # see `UserShrinkage`
 def solutions_by_step(
     factors: Factorization, Y: Array, epsilon: float, plan: Plan, shrink: Shrink, idle: Array
 ) -> Iterator[Array]:
-    """X after each step. It mirrors `kernel.iterate`, and zeroes the `idle` atoms as the fused kernel does."""
+    """X after each step. It zeroes the `idle` atoms as the fused kernel does."""
     left, singular, right = factors.svd
     rows = right[: len(singular)]
     target = (left / singular).T @ Y
@@ -34,26 +34,12 @@ def solutions_by_step(
             spare_noise(int(Rule.EXACT), singular.copy(), epsilon / scale, gap, np.zeros((3, len(gap))))
         return z + rows.T @ gap
 
-    previous = z = x
-    converged = np.zeros(len(scale), bool)
-    for tau, count, shape in zip(plan.thresholds.tolist(), plan.steps, plan.shapes, strict=True):
-        resting = converged.copy()
-        for _ in range(count):
-            ahead = x + plan.momentum * (x - previous)
-            z = shrink(ahead if plan.mu_z == 1 else z + plan.mu_z * (ahead - z), plan.mu_z * tau, shape)
-            z[idle] = 0
-            previous = x
-            x = project(z if plan.mu_x == 1 else x + plan.mu_x * (z - x))
-            if plan.tolerance or plan.inner_tolerance:
-                x[:, resting] = previous[:, resting]
-                moved = np.linalg.norm(x - previous, axis=0)
-                converged |= ~resting & (np.maximum(moved, np.linalg.norm(x - z, axis=0)) < plan.tolerance)
-                resting |= converged | (moved < plan.inner_tolerance * tau)
-                previous = np.where(resting, x, previous)
-                z = np.where(resting, x, z)
-            yield x * scale
-            if resting.all():
-                break
+    def shrink_and_zero(z: Array, tau: float, shape: float) -> Array:
+        z = shrink(z, tau, shape)
+        z[idle] = 0
+        return z
+
+    return (solutions * scale for _, solutions in iterate(project, shrink_and_zero, plan, x))
 
 
 class UserShrinkage:

@@ -57,7 +57,7 @@ class Tile(NamedTuple):
     corners: Array
 
 
-class Noise(NamedTuple):
+class NoiseBound(NamedTuple):
     """The bound on each block's residual, with the arguments and scratch of `spare_noise`."""
 
     epsilon: float
@@ -66,8 +66,8 @@ class Noise(NamedTuple):
     work: Array
 
 
-def new_noise(epsilon: float, singular: Array) -> Noise:
-    return Noise(epsilon, singular, np.zeros(TILE, np.float32), np.zeros((3, len(singular))))
+def new_noise(epsilon: float, singular: Array) -> NoiseBound:
+    return NoiseBound(epsilon, singular, np.zeros(TILE, np.float32), np.zeros((3, len(singular))))
 
 
 def new_tile(maps: Maps) -> Tile:
@@ -88,7 +88,7 @@ def solve_band(
     shrink: int,
     steps: Array,
     maps: Maps,
-    noise: Noise | None,
+    noise: NoiseBound | None,
     tile: Tile,
     values: Array,
     gain: float,

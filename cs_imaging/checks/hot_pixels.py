@@ -10,9 +10,10 @@ from ..decoding.contrast import FLAT
 from ..decoding.decoder import Decoder
 from ..decoding.loop import WELL_POSED, Projection
 from ..decoding.problem import Problem
-from ..sparse.gradients import conjugate_directions
+from ..sparse.gradients import conjugate_gradients, dot
 from .families.general import Family
 from .held_out import BETTER
+from .likeness import ROUNDING
 
 # Fitted on scikit-image's camera, with hot pixels and glints.
 BACKGROUND_BLUR = 9  # pixels
@@ -75,19 +76,18 @@ def _fit(project: Projection, guess: Array, x: Array, support: Array, steps: int
     total = np.zeros_like(residual)
     before = x.copy()
     after = np.empty_like(x)
-    for direction, energy in conjugate_directions(residual, steps):
+
+    def respond(direction: Array) -> tuple[Array, ...]:
         size = np.abs(direction).max()
         shifted = guess.copy()
         shifted[support] += direction / size  # of order 1, where float32 resolves it
         project(shifted, WELL_POSED, after, thorough=True)
         unseen = (after - before) * np.float32(size)
         seen = direction - unseen[support]
-        if not direction @ seen > 1e-4 * (direction @ direction):
-            break
-        length = energy / (direction @ seen)
-        total += length * direction
-        residual -= length * seen
-        x += np.float32(length) * unseen
+        is_seen = dot(direction, seen) > ROUNDING * dot(direction, direction)
+        return seen * is_seen, direction, unseen
+
+    conjugate_gradients(respond, residual, (total, x), steps)
     return total
 
 

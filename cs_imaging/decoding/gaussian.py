@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from .._types import Array
-from ..sparse.gradients import conjugate_directions, dot
+from ..sparse.gradients import conjugate_gradients
 from .problem import ForwardModel, Problem
 
 KNEE = 0.01  # a picture's spectrum is (f² + KNEE²)^−1.5. Fitted on the clips bunny and cockatoo.
@@ -55,15 +55,14 @@ def dividing_by(power: Array, counted: Array) -> Filter:
 
     def divide_around_gaps(readings: Array) -> Array:
         result = divide(readings)
-        residual = -result[gaps]
         filling = np.zeros_like(readings)
-        for direction, energy in conjugate_directions(residual, FILLING_STEPS):
+
+        def respond(direction: Array) -> tuple[Array, ...]:
             filling[gaps] = direction
             response = divide(filling)
-            length = energy / dot(direction, response[gaps])
-            readings[gaps] += length * direction
-            result += length * response
-            residual -= length * response[gaps]
+            return response[gaps], filling, response
+
+        conjugate_gradients(respond, -result[gaps], (readings, result), FILLING_STEPS)
         result[gaps] = 0
         return result
 

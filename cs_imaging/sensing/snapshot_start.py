@@ -10,7 +10,7 @@ from .._kernels.dct import dct_matrix
 from .._types import Array
 from ..decoding.gaussian import dividing_by, expected_power, flat_fit, picture_spectrum, spectrum_of
 from ..decoding.problem import Problem
-from ..sparse.gradients import conjugate_directions, dot
+from ..sparse.gradients import conjugate_gradients
 
 # Fitted on the clips bunny and cockatoo.
 MOTION = 0.3  # over the DCT in time, the prior's weights are 1 and then MOTION/k^1.5
@@ -35,14 +35,12 @@ def gaussian_mean(problem: Problem, period: int, noise: float) -> Array:
     variance = max(noise**2 / _scale(residual, power), LEAST_NOISE * float(power.mean()))
     variances = (variance / np.where(problem.counted, problem.weights, 1)).astype(np.float32)
     divide = dividing_by(power + np.float32(variance), np.ones(len(residual), bool))
-    for direction, energy in conjugate_directions(residual, STEPS, lambda each: divide(each) * problem.counted):
+
+    def respond(direction: Array) -> tuple[Array, Array]:
         change = _from_dct(_to_dct(problem.A.adjoint(direction), prior) * prior, prior)
-        response = (problem.A.forward(change) + variances * direction) * problem.counted
-        curvature = dot(direction, response)
-        if not curvature > 0:
-            break
-        x += np.float32(energy / curvature) * change
-        residual -= np.float32(energy / curvature) * response
+        return (problem.A.forward(change) + variances * direction) * problem.counted, change
+
+    conjugate_gradients(respond, residual, (x,), STEPS, lambda each: divide(each) * problem.counted)
     return x
 
 

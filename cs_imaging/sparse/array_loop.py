@@ -1,7 +1,7 @@
 """The solvers' loop on NumPy arrays, for what the kernel cannot take: complex data, operators, a user's shrinkage."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ from .._checks import double
 from .._own_parts import OwnPart
 from .._types import Array, LinearOperator
 from .factorization import Factorization
-from .gradients import conjugate_directions
+from .gradients import least_squares_moves
 from .projection import Rule, spare_noise
 from .shrinkage import shrunk
 from .solvers import Plan
@@ -73,21 +73,11 @@ class OperatorConstraint:
             enough = max(enough, LOOSE * np.linalg.norm(residual))
         if _energy(residual) <= enough**2:
             return z
-        gradient = self.adjoint(residual)
-        rounding = TIGHT**2 * _energy(gradient)
-        for direction, energy in conjugate_directions(gradient, MOST_GRADIENT_STEPS):
-            if energy <= rounding:
-                break  # the rest of y lies outside the range of A
-            change = self.forward(direction)
-            length = energy / _energy(change)
-            overshoot = radius**2 - (_energy(residual) - length * energy)
-            if overshoot > 0:
-                length -= math.sqrt(overshoot / _energy(change))
-            z = z + length * direction
-            residual = residual - length * change
+        for move, change in least_squares_moves(self.forward, self.adjoint, residual, MOST_GRADIENT_STEPS, TIGHT):
+            overshoot = max(radius**2 - _energy(residual), 0)
+            z = z + (1 - math.sqrt(overshoot / _energy(change))) * move if overshoot else z + move
             if _energy(residual) <= enough**2:
                 break
-            gradient[:] = self.adjoint(residual)
         return z
 
 
@@ -117,7 +107,7 @@ def run(
     trail: Array | None,
     tight: bool = True,
 ) -> int:
-    """Solve for one signal into `x`, and return the steps taken. Mirrors `kernel.iterate`.
+    """Solve for one signal into `x`, and return the steps taken.
 
     Unless `tight`, even its first and last projection may be rough.
     """
@@ -132,26 +122,50 @@ def run(
     radius = radius / scale
     now = now * (size / scale)
     steps = 0
-    previous = z = now
-    for stage, (tau, count, shape) in enumerate(zip(plan.thresholds.tolist(), plan.steps, plan.shapes, strict=True)):
-        for _ in range(count):
-            ahead = now + plan.momentum * (now - previous)
-            z = shrink(ahead if plan.mu_z == 1 else z + plan.mu_z * (ahead - z), plan.mu_z * tau, shape)
-            relaxed = z if plan.mu_x == 1 else now + plan.mu_x * (z - now)
-            previous = now
-            now = project(relaxed, y, radius, False)
-            moved = math.sqrt(_energy(now - previous))
-            steps = steps + 1
-            converged = moved < plan.tolerance and _energy(now - z) < plan.tolerance**2
-            if converged or moved < plan.inner_tolerance * tau:
-                previous = z = now
-                break
-        if trail is not None:
-            trail[stage:] = now * scale
-        if converged:
-            break
+    last_stage = 0
+    for stage, after in iterate(lambda z: project(z, y, radius, False), shrink, plan, now):
+        if trail is not None and stage > last_stage:
+            trail[last_stage] = now * scale
+        now = after
+        last_stage = stage
+        steps += 1
+    if trail is not None:
+        trail[last_stage:] = now * scale
     x[:] = project(now, y, radius, tight) * scale
     return steps
+
+
+def iterate(project: Callable[[Array], Array], shrink: Shrink, plan: Plan, x: Array) -> Iterator[tuple[int, Array]]:
+    """The stage and x after each step, for one signal or for a column of x for each. It mirrors `kernel.iterate`."""
+    previous = z = x
+    converged = np.zeros(x.shape[1:], bool)
+    for stage, (tau, count, shape) in enumerate(zip(plan.thresholds.tolist(), plan.steps, plan.shapes, strict=True)):
+        resting = converged  # until the next stage
+        for _ in range(count):
+            ahead = x + plan.momentum * (x - previous)
+            z = shrink(ahead if plan.mu_z == 1 else z + plan.mu_z * (ahead - z), plan.mu_z * tau, shape)
+            previous = x
+            x = project(z if plan.mu_x == 1 else x + plan.mu_x * (z - x))
+            if plan.tolerance or plan.inner_tolerance:
+                x = _where(resting, previous, x)
+                moved = _norms(x - previous)
+                converged = converged | (~resting & (np.maximum(moved, _norms(x - z)) < plan.tolerance))
+                resting = resting | converged | (moved < plan.inner_tolerance * tau)
+                previous = _where(resting, x, previous)
+                z = _where(resting, x, z)
+            yield stage, x
+            if resting.all():
+                break
+        if converged.all():
+            return
+
+
+def _where(columns: Array, these: Array, others: Array) -> Array:
+    return np.where(columns, these, others) if columns.any() else others
+
+
+def _norms(columns: Array) -> Array:
+    return np.sqrt(np.vecdot(columns.T, columns.T).real)
 
 
 def _energy(vector: Array) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from .._types import Array
 from . import array_loop
 from .finish import ATTEMPTS, FEWEST_ROWS
-from .gradients import conjugate_directions, dot
+from .gradients import least_squares_moves
 
 ROUNDS = 60
 STEPS = 4  # of conjugate gradients in each round
@@ -65,14 +65,12 @@ def _polished(operator: array_loop.OperatorConstraint, y: Array, x: Array, round
 
 def _descend(operator: array_loop.OperatorConstraint, residual: Array, x: Array, support: Array) -> Array:
     """Improve x on the support, in place, and return its residual."""
-    gradient = operator.adjoint(residual)[support]
-    whole_direction = np.zeros_like(x)
-    for step, (direction, energy) in enumerate(conjugate_directions(gradient, STEPS), 1):
-        whole_direction[support] = direction
-        change = operator.forward(whole_direction)
-        length = energy / dot(change, change)
-        x[support] += length * direction
-        residual = residual - length * change
-        if step < STEPS:
-            gradient[:] = operator.adjoint(residual)[support]
+    whole = np.zeros_like(x)
+
+    def forward(values: Array) -> Array:
+        whole[support] = values
+        return operator.forward(whole)
+
+    for move, _ in least_squares_moves(forward, lambda misses: operator.adjoint(misses)[support], residual, STEPS):
+        x[support] += move
     return residual

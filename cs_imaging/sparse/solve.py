@@ -17,7 +17,7 @@ from .batches import checked_epsilon
 from .factorization import Factorization, column_norms
 from .solution import Solution, support_and_density
 from .solvers import DEFAULT_SOLVER, PROJECTIONS, SOLVERS, Tuning, check_keywords
-from .systems import ROUNDING, MatrixSystem, OperatorSystem, Request
+from .systems import ROUNDING, MatrixSystem, OperatorSystem, Settings
 
 System = MatrixLike | LinearOperator | Factorization
 
@@ -122,7 +122,7 @@ def solve(  # type: ignore[misc]
     # Any other solver, any setting and any history ask for a paper's own iteration, to its end.
     finish = method == SOLVERS[DEFAULT_SOLVER] and not history
     solution, doubts = solution_of(
-        A, y, Request(method, epsilon, projection, history, user_shrinkage, finish), normalize, threads
+        A, y, Settings(method, epsilon, projection, history, user_shrinkage, finish), normalize, threads
     )
     if doubts:
         warn(". Also, ".join(doubts))
@@ -130,7 +130,7 @@ def solve(  # type: ignore[misc]
 
 
 def solution_of(
-    A: System, y: ArrayLike, request: Request, normalize: bool, threads: int | None
+    A: System, y: ArrayLike, request: Settings, normalize: bool, threads: int | None
 ) -> tuple[Solution, list[str]]:
     """The solution, and what a user should be warned of."""
     choice("projection", request.projection, PROJECTIONS)

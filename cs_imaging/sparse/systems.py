@@ -19,7 +19,7 @@ from .solvers import SOLVERS, Solver
 ROUNDING = {False: 1e-12, True: 1e-6}  # of a result in double precision, and in single
 
 
-class Request(NamedTuple):
+class Settings(NamedTuple):
     """What the caller of `solve` asked for."""
 
     method: Solver | Baseline
@@ -55,7 +55,7 @@ class MatrixSystem:
         return column_norms(self._factors.matrix)
 
     def solve(
-        self, y: Array, bounds: Array, request: Request, given: DTypeLike, workers: Workers
+        self, y: Array, bounds: Array, request: Settings, given: DTypeLike, workers: Workers
     ) -> tuple[Found, int | None]:
         """Also the number of signals for which ε is not enough."""
         factors = self._factors
@@ -104,7 +104,7 @@ class OperatorSystem:
         return np.full(len(probe), np.linalg.norm(self._constraint.forward(probe)) / math.sqrt(len(probe)))
 
     def solve(
-        self, y: Array, bounds: Array, request: Request, given: DTypeLike, workers: Workers
+        self, y: Array, bounds: Array, request: Settings, given: DTypeLike, workers: Workers
     ) -> tuple[Found, int | None]:
         if request.projection != "exact":
             raise ValueError(f"the projection {request.projection} needs A as a matrix, not as an operator")
@@ -123,7 +123,7 @@ class OperatorSystem:
 
 
 def _on_arrays(
-    constraint: array_loop.Constraint, A: Array | LinearOperator, y: Array, radius: Array, request: Request
+    constraint: array_loop.Constraint, A: Array | LinearOperator, y: Array, radius: Array, request: Settings
 ) -> Found:
     """Solve signal by signal, with `array_loop`."""
     method = request.method

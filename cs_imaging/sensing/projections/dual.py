@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..._kernels.threads import Workers
 from ..._types import Array
 from ...decoding.gaussian import bridged, dividing_by
 from ...decoding.problem import Problem
-from ...sparse.gradients import conjugate_directions, dot
+from ...sparse.gradients import conjugate_gradients, dot
 from .gradients import CARRY
 
 # Fitted on a Shepp–Logan phantom and scikit-image's camera, under tomography, a diffuser and a Gaussian blur.
@@ -22,7 +21,7 @@ class DualProjection:
     Wiener filter, so that two steps come close.
     """
 
-    def __init__(self, power: Array, problem: Problem, workers: Workers | None = None) -> None:
+    def __init__(self, power: Array, problem: Problem) -> None:
         self._power = power
         self._problem = problem
         self._variances = 1 / np.where(problem.counted, problem.weights, 1)
@@ -35,20 +34,15 @@ class DualProjection:
         residual = bridged(problem.y - problem.A.forward(z), problem.counted)
         u, correction, seen = self._first_guess(residual, ridges)
         residual -= seen + ridges * u
-        steps = THOROUGH_STEPS if thorough else STEPS
-        for direction, energy in conjugate_directions(
-            residual, steps, dividing_by(self._power + ridge, problem.counted)
-        ):
+
+        def respond(direction: Array) -> tuple[Array, ...]:
             change = problem.A.adjoint(direction)
             response = problem.A.forward(change)
-            curvature = dot(direction, response + ridges * direction)
-            if not curvature > 0:
-                break
-            length = energy / curvature
-            u += length * direction
-            correction += length * change
-            seen += length * response
-            residual -= length * (response + ridges * direction)
+            return response + ridges * direction, direction, change, response
+
+        precondition = dividing_by(self._power + ridge, problem.counted)
+        steps = THOROUGH_STEPS if thorough else STEPS
+        conjugate_gradients(respond, residual, (u, correction, seen), steps, precondition)
         self._last = None if thorough else (u, correction, seen)
         np.add(z, correction, out=out, casting="same_kind")
 

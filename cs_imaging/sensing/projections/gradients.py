@@ -3,10 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.blas import saxpy
 
 from ..._types import Array
-from ...sparse.gradients import conjugate_directions, dot
+from ...sparse.gradients import add, conjugate_gradients, dot
 
 THOROUGH_STEPS = 60
 THOROUGH_TOLERANCE = 0.01  # where there is a tolerance at all
@@ -49,19 +48,13 @@ class WarmGradients:
             tolerance = THOROUGH_TOLERANCE if thorough else self._tolerance
             floor = max(floor, tolerance**2 * dot(residual, residual))
         correction, product = self._first_guess(normal, ridge, residual, image_energy)
-        steps = THOROUGH_STEPS if thorough else self._steps
-        for direction, energy in conjugate_directions(residual, steps, precondition):
-            if energy <= floor:
-                break
+
+        def respond(direction: Array) -> tuple[Array, ...]:
             response = np.ascontiguousarray(normal(direction))
-            curvature = dot(direction, response) + ridge * dot(direction, direction)
-            if not curvature > 0:
-                break
-            length = energy / curvature
-            _add(correction, length, direction)
-            _add(product, length, response)
-            _add(residual, -length, response)
-            _add(residual, -length * ridge, direction)
+            return response, direction, response
+
+        steps = THOROUGH_STEPS if thorough else self._steps
+        conjugate_gradients(respond, residual, (correction, product), steps, precondition, ridge=ridge, floor=floor)
         self._last = None if thorough else correction
         self._product = None if thorough else product
         return correction
@@ -80,9 +73,5 @@ class WarmGradients:
         last *= share
         product *= share
         residual -= product
-        _add(residual, -ridge, last)
+        add(residual, -ridge, last)
         return last, product
-
-
-def _add(total: Array, factor: float, term: Array) -> None:
-    saxpy(term.ravel(), total.ravel(), a=factor)

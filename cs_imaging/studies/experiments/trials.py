@@ -15,7 +15,7 @@ from ...coding.gini import gini
 from ...sparse.baselines import find_solver
 from ...sparse.factorization import factorize
 from ...sparse.solve import solution_of
-from ...sparse.systems import Request
+from ...sparse.systems import Settings
 from ..results import Row
 from .problems import Problem, draw
 
@@ -76,7 +76,7 @@ def run_trial(trial: Trial, _threads: int = 1) -> list[Row]:
                 continue
             tuning: Any = {variant.option: variant.value} if variant.option else {}
             projection = tuning.pop("projection", "exact")
-            request = Request(find_solver(variant.solver, tuning), epsilon, projection, trial.by_stage)
+            request = Settings(find_solver(variant.solver, tuning), epsilon, projection, trial.by_stage)
             (solution, _), seconds = timed_warm(partial(solution_of, factors, y, request, True, 1))
             if solution.history is not None:
                 last = len(solution.history)
