@@ -29,6 +29,13 @@ def check_numbers(what: str, shape: Sequence[int], max_pixels: int) -> None:
         raise ValueError(f"{what} would hold {count:,} numbers, over the limit of {limit:,}: {_HOW_TO_RAISE}")
 
 
+def check_kspace(shape: Sequence[int], max_pixels: int) -> None:
+    """That of one image, whose last two axes are its plane."""
+    check_numbers("an image's k-space", shape, max_pixels)
+    if int(shape[-2]) * int(shape[-1]) > max(max_pixels, MIN_NUMBERS):
+        check_pixels("k-space", shape[-2:], max_pixels)
+
+
 def check_entries(what: str, shape: Sequence[int], advice: str = "") -> None:
     """Refuse a dense matrix over the fixed limit."""
     if math.prod(map(int, shape)) > MAX_ENTRIES:

@@ -39,10 +39,10 @@ def dead_coils(levels: Array, values: Array) -> Array:
 
 
 def gaps_of(values: Array, unread: Array, noise: float) -> Array:
-    """A mask of the readings that a live coil lacks: those given as NaN, and exact zeros where other coils are loud."""
+    """A mask of the lacking readings: those given as NaN, and a live coil's exact zeros where others are loud."""
     is_live = np.asarray(values.any(axis=1))[:, None]
     is_loud = np.abs(values).mean(axis=0) > LOUD * noise
-    return is_live & (unread | ((values == 0) & is_loud))
+    return unread | (is_live & (values == 0) & is_loud)
 
 
 def bridged(kspace: Array, readout: int, size: int) -> Array:
@@ -101,11 +101,13 @@ def cartesian_maps(
         return (live[:, None, None] * ramp)[None]
     middle = _calibration_region(np.asarray(reference.any(axis=0)), reference_echo)
     region = reference[:, *middle]
+    centre = tuple(at - side.start for at, side in zip(reference_echo, middle, strict=True))
+    flaws = _gaps(region, noise)
     if doubts is not None:
-        centre = tuple(at - side.start for at, side in zip(reference_echo, middle, strict=True))
-        flaws = _flaws(region, centre, noise)
-        if flaws.any():
-            region = completed(region, flaws, noise)
+        flaws |= coil_spikes(np.where(flaws, np.nan, region / peak(region)), centre)
+    if flaws.any():
+        region = completed(region, flaws, noise)
+    if doubts is not None:
         doubts += _odd_echo(region, centre, noise)
     return _whitened_espirit(region, plane, noise, covariance) * ramp
 
@@ -159,12 +161,11 @@ def _calibration_region(sampled: Array, echo: tuple[int, int]) -> tuple[slice, s
     return middle
 
 
-def _flaws(region: Array, echo: tuple[int, ...], noise: float) -> Array:
-    """A mask of the gaps and spikes in the calibration region."""
+def _gaps(region: Array, noise: float) -> Array:
+    """A mask of those in the calibration region."""
     flat = region.reshape(len(region), -1)
-    gaps = gaps_of(flat, np.broadcast_to(~flat.any(axis=0), flat.shape), noise).reshape(region.shape)
-    known = np.where(gaps, np.nan, region / peak(region))
-    return gaps | coil_spikes(known, echo)
+    unsampled = np.outer(flat.any(axis=1), ~flat.any(axis=0))
+    return gaps_of(flat, unsampled, noise).reshape(region.shape)
 
 
 def trajectory_maps(

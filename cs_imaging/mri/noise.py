@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import norm
 from .._types import Array
 from .calibration import dead_coils
 
@@ -28,16 +29,20 @@ class CoilNoise(NamedTuple):
 def coil_noise(levels: Array, values: Array, scans: Sequence[Array], stated: float | None) -> CoilNoise:
     """`levels` are each coil's at the edge of k-space. A noise scan of other coils is ignored."""
     dead = dead_coils(levels, values)
-    level = math.sqrt(np.mean(levels[~dead] ** 2))
+    level = _rms(levels[~dead])
     own = [scan for scan in scans if len(scan) == len(values)]
     covariance = None
     if own and np.hstack(own)[~dead].any():
         samples = np.hstack(own).astype(complex)
-        scanned = math.sqrt(np.mean(np.abs(samples[~dead]) ** 2))
+        scanned = _rms(samples[~dead])
         covariance = _covariance(samples / scanned, dead)
         if NOISE_SCAN_SLACK[0] * level <= scanned <= NOISE_SCAN_SLACK[1] * level:
             level = scanned
     return CoilNoise(level if stated is None else stated, dead, covariance)
+
+
+def _rms(numbers: Array) -> float:
+    return norm(numbers) / math.sqrt(numbers.size)
 
 
 def _covariance(samples: Array, dead: Array) -> Array | None:

@@ -45,15 +45,13 @@ def as_planes(scan: Scan, given: Given) -> Planes:
 
     def masked(index: int, kspace: Array) -> Array:
         refuse_infinity(kspace)
-        unread = np.isnan(kspace).any(axis=0)
-        if unread.any():
-            kspace = np.where(unread, 0, kspace)
         if given.mask is None or is_stack:
             return kspace
         shapes = [kspace.shape[1:], kspace.shape[1:3]]
-        return kspace * _volume_mask(mask_for(given.mask, shapes, scan.layout, index), kspace.shape[1:])
+        mask = _volume_mask(mask_for(given.mask, shapes, scan.layout, index), kspace.shape[1:])
+        return np.where(mask, kspace, 0)
 
-    kspace = masked(0, first.kspace)
+    kspace = np.nan_to_num(masked(0, first.kspace))
     if not kspace.any():
         raise EmptySliceError
     normal = _complete_axis(np.asarray(kspace.any(axis=0)), (0,) if is_stack else (2, 0, 1))
@@ -67,9 +65,15 @@ def as_planes(scan: Scan, given: Given) -> Planes:
     def transformed(index: int) -> Slice:
         raw = scan.read(index)
         whole = masked(index, raw.kspace)
+        unread = np.isnan(whole)
+        if unread.any():
+            whole = np.where(unread, 0, whole)
         _complete_axis(np.asarray(whole.any(axis=0)), (normal,))
+        planes = _along(whole, normal, count)
+        if unread.any():
+            planes[:, _broken_lines(whole, unread, normal, slab.levels)] = np.nan
         reference = None if raw.calibration is None else _along(raw.calibration, normal, count)
-        return Slice(_along(whole, normal, count), reference, raw.trajectory)
+        return Slice(planes, reference, raw.trajectory)
 
     def read(index: int) -> Slice:
         volume, plane = divmod(index, count)
@@ -116,6 +120,18 @@ def _complete_axis(sampled: Array, candidates: tuple[int, ...]) -> int:
         if len(candidates) > 1
         else "a stack that lacks some partitions"
     )
+
+
+def _broken_lines(kspace: Array, unread: Array, normal: int, levels: Array) -> Array:
+    """(coil, ·, ·): a mask of the lines along the normal that every plane must do without.
+
+    A lost sample counts as 0 where its neighbours show that this adds less to each plane than the noise does.
+    """
+    sizes, lost = (np.moveaxis(array, 1 + normal, -1) for array in (np.abs(kspace), unread))
+    lost = lost & sizes.any(axis=(0, 1, 2))  # an end that all lines lack is no loss
+    nearby = scipy.ndimage.maximum_filter1d(sizes, 3) / np.maximum(levels, 1e-300)[:, None, None, None]
+    is_lost_whole = lost.any(axis=-1) & ~sizes.any(axis=-1) & sizes.any(axis=(0, -1))
+    return is_lost_whole | (np.sum(np.square(nearby, where=lost, out=np.zeros(lost.shape)), axis=-1) > lost.shape[-1])
 
 
 def _slab(kspace: Array, normal: int) -> Slab:

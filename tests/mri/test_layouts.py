@@ -115,12 +115,12 @@ def test_frames_that_take_turns_at_the_lines_calibrate_together():
 
 def test_a_long_series_with_a_lost_frame_keeps_its_order(tmp_path):
     levels = np.linspace(1, 2, 20)
-    levels[7] = 0
     kspace = np.moveaxis(levels[:, None, None, None] * KSPACE, 0, -1)
+    kspace[..., 7] = 0
     cs.from_kspace(kspace, axes="coil,y,x,time").save(tmp_path / "m.npz")
     taken = cs.load_measurements(tmp_path / "m.npz")
     assert taken.layout == {"time": 20}
-    with pytest.warns(UserWarning, match="slice 7"):
+    with pytest.warns(UserWarning, match="time 7"):
         assert_shows(cs.reconstruct(taken, method="joint", effort=0.3), levels[:, None, None] * IMAGE)
 
 
@@ -419,3 +419,57 @@ def test_planes_beside_the_object_raise_no_warning():
 def test_two_real_coils_on_the_last_axis_are_refused():
     with pytest.raises(ValueError, match="kspace is real"):
         cs.from_kspace(np.ones((16, 16, 2)), axes="y x coil")
+
+
+def decibels(image, truth):
+    return 20 * np.log10(truth.max() / np.sqrt(np.mean((np.abs(image) - truth) ** 2)))
+
+
+def test_nan_in_the_middle_of_a_volume_is_a_gap():
+    holed = CUBE.copy()
+    holed[1, 4, N // 2, N // 2] = np.nan
+    with pytest.warns(UserWarning, match="taken as missing"):
+        found = image_of(holed, "joint", axes="coil z y x")
+    assert decibels(found, VOLUME) > 40
+
+
+def series_of(count=4):
+    images = np.array([IMAGE * (1 + 0.1 * time) for time in range(count)])
+    return images, noisy(centred_fft(MAPS * images[:, None]))
+
+
+def test_a_coil_that_is_lost_at_one_time_is_a_gap():
+    images, kspace = series_of()
+    kspace[2, 1] = np.nan
+    with pytest.warns(UserWarning, match="taken as missing"):
+        found = image_of(kspace, "joint", axes="time coil y x")
+    assert decibels(found, images) > 45
+
+
+def test_a_lost_time_is_called_a_time_and_has_an_error():
+    images, kspace = series_of()
+    kspace[2] = np.nan
+    with pytest.warns(UserWarning, match="time 2, counting from 0|expected error"):
+        result = cs.reconstruct(cs.from_kspace(kspace, axes="time coil y x"), method="linear", uncertainty=True)
+    assert result.error_map[2].mean() > result.error_map[1].mean()
+    assert_shows(result.image, images)
+
+
+def test_the_rate_and_the_noise_are_those_of_the_whole_series():
+    _, kspace = series_of()
+    kspace[1:, :, 1::2] = 0
+    taken = cs.from_kspace(kspace, axes="time coil y x", noise=2)
+    assert (taken.measurements_per_pixel, taken.noise) == (5 / 8, 2)
+
+
+@pytest.mark.parametrize("unit", [1e160, 1e-160])
+@pytest.mark.parametrize("axes", ["coil y x", "coil z y x", "time coil y x"])
+def test_k_space_in_extreme_units(unit, axes):
+    truth, kspace = {"coil y x": (IMAGE, KSPACE), "coil z y x": (VOLUME, CUBE), "time coil y x": series_of()}[axes]
+    assert_shows(image_of(kspace * unit, axes=axes) / unit, truth)
+
+
+@pytest.mark.parametrize("shape", [(30_000, 30_000), (4, 30_000, 30_000)])
+def test_k_space_beyond_the_limit_is_refused_before_it_is_copied(shape):
+    with pytest.raises(ValueError, match="limit"):
+        cs.from_kspace(np.broadcast_to(np.complex64(1), shape))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._checks import integer, numeric_array, size_text
-from ..._limits import check_numbers
+from ..._limits import check_kspace
 from ..._types import Array
 from .scan import SERIES, Scan, Slice
 
@@ -51,7 +51,7 @@ def named_scan(array: Array, names: list[str], max_pixels: int) -> Scan:
     order = [*counters, "coil", "z", *plane]
     array = array.transpose([names.index(name) for name in order if name in names])
     array = np.expand_dims(array, [axis for axis, name in enumerate(order) if name not in names])
-    check_numbers("an image's k-space", array.shape[-4:], max_pixels)
+    check_kspace(array.shape[-4:], max_pixels)
 
     def read(index: int) -> Slice:
         kspace = np.array(array[np.unravel_index(index, array.shape[:-4])], order="C")

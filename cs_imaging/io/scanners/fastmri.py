@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ..._checks import require, size_text
-from ..._limits import check_numbers
+from ..._limits import check_kspace
 from .scan import Scan, Slice
 
 
@@ -17,7 +17,7 @@ def read_fastmri(path: Path, max_pixels: int) -> Scan:
         header = file["ismrmrd_header"][()] if "ismrmrd_header" in file else None
         if len(shape) not in (3, 4) or file["kspace"].dtype.kind != "c" or not all(shape):
             raise ValueError(f"its kspace is {size_text(shape)}, where complex (slices, coils, H, W) is expected")
-        check_numbers("a slice of k-space", shape[1:], max_pixels)
+        check_kspace(shape[1:], max_pixels)
         has_mask = "mask" in file and file["mask"].size == shape[-1]
         mask = np.ravel(file["mask"][()]) != 0 if has_mask else True
 

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._checks import numeric_array, require
 from ..._types import Array
@@ -34,7 +33,12 @@ def open_scan(
     if axes is not None and coil_axis is not None:
         raise ValueError("axes says where the coils are: leave out coil_axis (--coil-axis)")
     if not isinstance(source, str | os.PathLike):
-        return _of_an_array(_copied(source), trajectory, coil_axis, axes, max_pixels)
+        array = numeric_array(
+            "kspace", np.ma.filled(source, 0) if np.ma.isMaskedArray(source) else source, finite=False
+        )
+        scan_of = partial(_of_an_array, trajectory=trajectory, coil_axis=coil_axis, axes=axes, max_pixels=max_pixels)
+        checked = scan_of(array)
+        return scan_of(array.copy()) if array.flags.writeable else checked  # a volume is read later
     given = cfl_path(source) or split_name(source)[0]
     with reading(given, "MRI raw data"):
         path = Path(given).resolve()
@@ -140,9 +144,3 @@ def _plain(source: FilePath, max_pixels: int) -> Array:
             if not npy_header(file)[1].hasobject:
                 return np.load(source, "r")
     return read_array(source, gaps=True, dimensions=(), max_pixels=max_pixels)
-
-
-def _copied(source: ArrayLike) -> Array:
-    """A volume is read later, so it must not see the caller's changes. What cannot change is left where it is."""
-    array = numeric_array("kspace", np.ma.filled(source, 0) if np.ma.isMaskedArray(source) else source, finite=False)
-    return array.copy() if array.flags.writeable else array

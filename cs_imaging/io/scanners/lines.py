@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import warn
-from ..._limits import check_numbers
+from ..._limits import check_kspace
 from ..._types import Array
 from .scan import SERIES, Layout, Placement, Slice, unsupported
 
@@ -132,7 +132,7 @@ class Lines:
         """Lines of one place are averaged."""
         rows = self._rows(lines)
         shape = self._coils, self.shape[0], self.shape[1] if self._on_a_grid else 1 + max(rows), self.shape[2]
-        check_numbers("an image's k-space", shape, self._max_pixels)
+        check_kspace(shape, self._max_pixels)
         grid = np.zeros(shape, np.complex64)
         places = [(line.partition * self.is_3d, row) for line, row in zip(lines, rows, strict=True)]
         repeats = Counter(places)
