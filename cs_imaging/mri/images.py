@@ -12,7 +12,7 @@ from ..sensing.measurements import Measurements
 from .off_grid import OffGrid
 from .on_grid import OnGrid
 from .planes import Planes
-from .samples import Calibration, EmptySliceError, Acquired, refuse_infinity
+from .samples import Acquired, Calibration, EmptySliceError, refuse_infinity
 
 MOST_POOLED = 64  # times, from whose mean a slice is calibrated
 

@@ -16,7 +16,7 @@ from .calibration import edge_noise, gaps_of, in_phase_with, trajectory_maps
 from .noise import coil_noise
 from .options import maps_of, mask_for, part_for
 from .planes import Planes
-from .samples import Calibration, EmptySliceError, Acquired, readings_of
+from .samples import Acquired, Calibration, EmptySliceError, readings_of
 from .trajectories import delayed, delays_of
 
 MOST_DISAGREEMENT = 0.25  # of the innermost readings, where spokes cross. Real scans have 0.02.

@@ -15,7 +15,7 @@ from .calibration import bridged, cartesian_maps, edge_noise, gaps_of, in_phase_
 from .noise import CoilNoise, coil_noise
 from .options import maps_of, mask_for
 from .planes import Planes
-from .samples import Calibration, EmptySliceError, Acquired, readings_of
+from .samples import Acquired, Calibration, EmptySliceError, readings_of
 from .unsorted import looks_radial, looks_unsorted
 
 SAME_ECHO = 4  # samples. Slices whose echoes lie this near take the first one's, which keeps the phase between them.
