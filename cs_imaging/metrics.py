@@ -9,12 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import size_text
+from ._checks import peak, size_text, warn
 from ._kernels.threads import slices
 from ._pixels import checked_image, magnitude, planes, required_range, row_bands
 from ._types import Array
 
 ROUNDING_ERROR = 1e-12  # a mean squared error, over the squared range, that float32 alone may leave: 120 dB
+# An estimate is on another scale if it is this many times larger or smaller than its reference, and yet this close to
+# it in direction (a cosine). No poor estimate is both: one that has lost or gained so much has a cosine under 0.3.
+OTHER_SCALE = 3.5
+SAME_SCENE = 0.7
 SSIM_WINDOW = 7
 SSIM_TILE = 125  # its many temporaries then stay in the cache, which doubles the speed
 
@@ -37,7 +41,7 @@ def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
     Returns
     -------
     float
-        Infinite where there is no error.
+        Infinite where there is no error. An estimate that is plainly on another scale gets a warning.
 
     See Also
     --------
@@ -105,6 +109,27 @@ def _ssim(pair: _Pair) -> float:
     return float(np.average(scores, weights=weights))
 
 
+def other_scale(reference: Array, estimate: Array) -> str | None:
+    """The two scales in words, if the estimate shows the reference's scene in other units."""
+    tops = peak(reference), peak(estimate)
+    if not min(tops) or max(tops) < 2 * min(tops):
+        return None
+    products = np.zeros((2, 2))
+    for rows in row_bands(len(reference), reference[0].size):
+        pair = np.array(
+            [
+                magnitude(image[rows]).ravel() / np.float64(top)
+                for image, top in zip((reference, estimate), tops, strict=True)
+            ]
+        )
+        products += np.einsum("in,jn->ij", pair, pair)
+    norms = np.sqrt(products.diagonal())
+    factor = float(norms[1] / norms[0]) * (tops[1] / tops[0])
+    if products[0, 1] < SAME_SCENE * norms.prod() or 1 / OTHER_SCALE < factor < OTHER_SCALE:
+        return None
+    return f"the reference is {reference.dtype} and reaches {tops[0]:.5g}, but the estimate reaches {tops[1]:.5g}"
+
+
 def _pairs(reference: ArrayLike, estimate: ArrayLike, data_range: float | None, frames: bool) -> list[_Pair]:
     """One for each frame. All share the range of the whole reference."""
     reference = checked_image("reference", reference, frames)
@@ -116,6 +141,9 @@ def _pairs(reference: ArrayLike, estimate: ArrayLike, data_range: float | None, 
             f"the reference is {size_text(reference.shape)}, but the estimate is {size_text(estimate.shape)}"
         )
     white = required_range(truth, data_range)
+    scales = other_scale(reference, estimate)
+    if scales:
+        warn(f"the score means little, since the two are on different scales: {scales}. Give both in the same units")
     truth = magnitude(truth)
     guess = magnitude(guess)
     low = float(truth.min())

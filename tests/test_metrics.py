@@ -47,3 +47,17 @@ def test_an_exact_frame_is_left_out_of_the_mean(rounding):
     errors = np.array([rounding, 0.1, 0.01])[:, None, None]
     assert cs.psnr(video, video + errors, frames=True) == pytest.approx(30)
     assert cs.psnr(video, video, frames=True) == np.inf
+
+
+@pytest.mark.parametrize("score", [cs.psnr, cs.ssim])
+@pytest.mark.parametrize(("factor", "top"), [(1 / 255, "1"), (257, "65535")])
+def test_an_estimate_on_another_scale_gets_a_warning(photo, score, factor, top):
+    reference = np.maximum(photo, 255 * np.eye(*photo.shape, dtype=np.uint8))
+    with pytest.warns(UserWarning, match=f"is uint8 and reaches 255, but the estimate reaches {top}\\."):
+        score(reference, reference * float(factor))
+
+
+def test_a_poor_estimate_is_not_taken_for_another_scale(photo):
+    rng = np.random.default_rng(0)
+    for estimate in (0 * photo, photo * (rng.random(photo.shape) < 0.02), photo + rng.normal(0, 900, photo.shape)):
+        assert cs.psnr(photo, estimate) < 10  # a warning would fail the test
