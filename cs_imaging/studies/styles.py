@@ -1,8 +1,7 @@
-"""The look of each line in a plot. A solver has one colour and one marker, whatever else is in the plot."""
+"""The look of each line in a plot. No two share a colour while there is a free one, and a solver keeps its own."""
 
 import itertools
 import zlib
-from collections import Counter
 
 from .._types import Options
 from ..sparse.baselines import SOLVER_NAMES
@@ -27,30 +26,38 @@ def styles_of(solvers: dict[str, str], references: list[str]) -> dict[str, Optio
     So that no line hides another, markers are hollow and shrink from line to line, and later lines are dashed.
     """
     places = _places_of(solvers)
-    repeats = Counter[int]()
     styles = {}
     for index, (label, place) in enumerate(places.items()):
         styles[label] = {
             "color": COLOURS[place % len(COLOURS)],
             "marker": MARKERS[place % len(MARKERS)],
             "linestyle": DASHES[index % len(DASHES)],
-            "fillstyle": ("none", "full", "left", "top")[repeats[place] % 4],
+            "fillstyle": "none",
             "markersize": 6.5 - 3 * index / len(places),
         }
-        repeats[place] += 1
     for label, marker in zip(references, itertools.cycle("x+1234"), strict=False):
         styles[label] = {"color": "0.45", "marker": marker, "linestyle": (0, (3, 2)), "markersize": 5}
     return styles
 
 
 def _places_of(solvers: dict[str, str]) -> dict[str, int]:
-    """A user's solver has a place by its name. Lines with no solver take those whose colours are still free."""
+    """A user's solver has a place by its name. A line with no solver, or whose colour is taken, gets a free one."""
     spare = len(COLOURS) * len(MARKERS) - len(_PLACES)
-    known = {
+    wishes = {
         label: _PLACES.get(solver, len(_PLACES) + zlib.crc32(solver.encode()) % spare)
         for label, solver in solvers.items()
         if solver
     }
-    used = {place % len(COLOURS) for place in known.values()}
-    free = (place for place in itertools.count() if place not in used)
-    return {label: known[label] if label in known else next(free) for label in solvers}
+    places: dict[str, int] = {}
+
+    def is_free(place: int) -> bool:
+        colours = {taken % len(COLOURS) for taken in places.values()}
+        return place not in places.values() and (place % len(COLOURS) not in colours or len(colours) == len(COLOURS))
+
+    for label in sorted(wishes, key=lambda label: wishes[label]):
+        if is_free(wishes[label]):
+            places[label] = wishes[label]
+    for label in solvers:
+        if label not in places:
+            places[label] = next(filter(is_free, itertools.count()))
+    return {label: places[label] for label in solvers}
