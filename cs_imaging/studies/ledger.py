@@ -6,23 +6,34 @@ from pathlib import Path
 from typing import Any
 
 from .._checks import warn
-from .results import Columns, Row
+from .fingerprints import INCOMPARABLE
+from .results import KINDS, Columns, Row
 
 SAME_NUMBER = 1e-6  # keys this close are one, since a spreadsheet saves fewer digits
 
 
 class Ledger:
-    """The `keys` are the columns that tell one row from another. `record` holds all else that is known of the rows."""
+    """The `keys` are the columns that tell one row from another. `record` holds all else that is known of the rows.
+
+    It also lists the columns that `widen` has added, each with the value that older rows have in it.
+    """
 
     path: Path | None = None
 
     def __init__(self, record: Row, columns: Columns, keys: Columns) -> None:
         self.record = record
-        self.columns = {**keys, **columns}
         self.reused = 0
-        self._keys = keys
-        self._numbers: dict[str, list[float]] = {name: [] for name, kind in keys.items() if kind is float}
+        self._keys = dict(keys)
+        self._values = dict(columns)
+        self._numbers: dict[str, list[float]] = {}
         self._rows: dict[tuple[Any, ...], Row] = {}
+        self.defaults: Row = {}  # of the added columns
+        for name, column in record.get("added_columns", {}).items():
+            self._enter_column(name, **column)
+
+    @property
+    def columns(self) -> Columns:
+        return self._keys | self._values
 
     @property
     def rows(self) -> list[Row]:
@@ -42,14 +53,33 @@ class Ledger:
         for row in rows:
             if self.find(row) is None:
                 keys = self._keyed(row)
-                new.append({name: row[name] for name in self.columns} | keys)
+                filled = self.defaults | row | keys
+                new.append({name: filled[name] for name in self.columns})
                 self._rows[tuple(keys.values())] = new[-1]
         return new
+
+    def amend(self, changes: Iterable[tuple[Row, Row]]) -> None:
+        """Give some of its own rows new values, even in their keys."""
+        for row, values in changes:
+            row.update(values)
+        self._index()
+
+    def widen(self, name: str, kind: str, default: object, is_key: bool = False) -> None:
+        """Add a column of one of the `KINDS`, unless it is there."""
+        if name not in self.defaults:
+            self.record.setdefault("added_columns", {})[name] = {"kind": kind, "default": default, "is_key": is_key}
+            self._enter_column(name, kind, default, is_key)
+            for row in self._rows.values():
+                row[name] = default
+            self._index()
+
+    def outgrow(self) -> None:
+        """From now on it holds what no earlier release could read."""
 
     def drop(self, is_dropped: Callable[[Row], bool]) -> None:
         self._rows = {key: row for key, row in self._rows.items() if not is_dropped(row)}
 
-    def vouch(self, subject: str, definition: object, is_its: Callable[[Row], bool], redo: bool) -> None:
+    def vouch(self, subject: str, definition: str | Row, is_its: Callable[[Row], bool], redo: bool) -> None:
         """Record what a name in the rows stands for, so that old scores never mix with those of something else.
 
         With `redo`, its old rows are dropped.
@@ -61,12 +91,24 @@ class Ledger:
             definitions[subject] = definition
         elif subject not in definitions:
             warn(f"the folder's rows of {subject} are from an earlier release, and may not be today's: {_REDO}")
+        elif INCOMPARABLE in (definition.values() if isinstance(definition, dict) else [definition]):
+            raise ValueError(
+                f"{subject} holds an object that cannot be compared with the one that made the folder's rows: {_REDO}"
+            )
         elif definitions[subject] != definition:
             raise ValueError(f"{subject} has changed, which conflicts with the folder's rows of it: {_REDO}")
 
+    def _enter_column(self, name: str, kind: str, default: object, is_key: bool) -> None:
+        (self._keys if is_key else self._values)[name] = KINDS[kind]
+        self.defaults[name] = default
+
+    def _index(self) -> None:
+        self._rows = {tuple(self._keyed(row).values()): row for row in self._rows.values()}
+
     def _keyed(self, row: Row) -> Row:
         keys = {name: row[name] for name in self._keys}
-        for name, seen in self._numbers.items():
+        for name in (name for name, kind in self._keys.items() if kind is float):
+            seen = self._numbers.setdefault(name, [])
             near = [number for number in seen if math.isclose(number, keys[name], rel_tol=SAME_NUMBER)]
             if near:
                 keys[name] = near[0]

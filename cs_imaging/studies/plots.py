@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 PANEL_INCHES = (3.5, 2.8)  # one column of a two-column paper
-TITLE_WIDTH = 56  # characters
+TITLE_WIDTH = 44  # characters
 
 
 @dataclass(frozen=True)
@@ -55,22 +55,26 @@ class Plot:
     def figure(self) -> "Figure":
         import matplotlib
 
-        columns = min(self.columns, len(self.charts))
-        rows = math.ceil(len(self.charts) / columns)
+        rows = math.ceil(len(self.charts) / self.columns)
+        columns = math.ceil(len(self.charts) / rows)
         lines = sorted((line for chart in self.charts for line in chart.lines), key=_legend_order)
         solvers = {line.label: line.solver for line in lines if not line.reference}
         styles = styles_of(solvers, list(dict.fromkeys(line.label for line in lines if line.reference)))
         legend_columns = min(len(styles), max(1, int(columns * 56 / (10 + max(map(len, styles))))))
-        height = PANEL_INCHES[1] * rows + 0.19 * math.ceil(len(styles) / legend_columns)
+        # Matplotlib would hide a label that starts with _
+        labels = [textwrap.fill(f" {literal(label)}", TITLE_WIDTH * columns) for label in styles]
+        legend_lines = sum(label.count("\n") + 1 for label in labels)
+        height = PANEL_INCHES[1] * rows + 0.19 * math.ceil(legend_lines / legend_columns)
         with matplotlib.rc_context({"font.size": FONT_SIZE, "axes.titlesize": FONT_SIZE}):
             figure = new_figure(PANEL_INCHES[0] * columns, height)
             handles: dict[str, Line2D] = {}
+            grid = figure.add_gridspec(rows, 2 * columns)
+            places = centred_places(len(self.charts), columns)
             for index, chart in enumerate(self.charts):
-                axes = figure.add_subplot(rows, columns, index + 1)
+                axes = figure.add_subplot(grid[places[index]])
                 handles |= _draw(axes, chart, styles)
                 if not index or chart.title != self.charts[index - 1].title:
                     axes.set_title(literal(textwrap.fill(chart.title, TITLE_WIDTH)), loc="left")
-            labels = [f" {literal(label)}" for label in styles]  # Matplotlib would hide one that starts with _
             legend: Options = {
                 "loc": "outside lower center",
                 "ncols": legend_columns,
@@ -79,6 +83,16 @@ class Plot:
             }
             figure.legend([handles[label] for label in styles], labels, **legend)
         return figure
+
+
+def centred_places(count: int, across: int) -> list[tuple[int, slice]]:
+    """Each panel's row, and its two columns in a grid of 2·`across`. A short last row is centred, and has no gap."""
+    places = []
+    for index in range(count):
+        row, column = divmod(index, across)
+        left = 2 * column + max(0, (row + 1) * across - count)
+        places.append((row, slice(left, left + 2)))
+    return places
 
 
 def write_plot(stem: Path, figure: "Figure") -> None:

@@ -3,13 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..io.text_tables import decode
 
 Row = dict[str, Any]
 Columns = Mapping[str, Any]  # each column's name and type: str, int, float, or float | None
+KINDS = {"text": str, "int": int, "float": float, "optional": float | None}  # those types, as a folder records them
 
 # A spreadsheet would run text that starts with one of these. An apostrophe in front keeps it text.
 _NEEDS_APOSTROPHE = tuple("=+-@'\t\r ")
@@ -30,15 +31,19 @@ def lines_of(rows: Iterable[Row], columns: Columns) -> str:
 
 
 def header_of(columns: Columns) -> str:
-    return ",".join(columns) + "\n"
+    return lines_of([{name: name for name in columns}], columns)
 
 
-def parse_results(data: bytes, columns: Columns, names: Mapping[str, Iterable[str]]) -> Results:
-    """`names` has, for some columns, all the texts that they may hold."""
-    header = header_of(columns).encode()
-    if header.startswith(data):
+def without(columns: Columns, names: Collection[str]) -> Columns:
+    return {name: kind for name, kind in columns.items() if name not in names}
+
+
+def parse_results(data: bytes, columns: Columns, names: Mapping[str, Iterable[str]], defaults: Row) -> Results:
+    """`names` has, for some columns, all the texts that they may hold. Those with `defaults` may be absent."""
+    if header_of(columns).encode().startswith(data):
         return Results([], 0)
-    ours = data.startswith(header)
+    first_line = data.partition(b"\n")[0] + b"\n"
+    ours = first_line in (header_of(columns).encode(), header_of(without(columns, defaults)).encode())
     data = data[: data.rfind(b"\n") + 1] if ours else data  # a killed run may have left half a line
     text = re.sub(r"\Asep=.[\r\n]+", "", decode(data))
     delimiter = max(",;\t", key=text.partition("\n")[0][:1000].count)
@@ -48,6 +53,7 @@ def parse_results(data: bytes, columns: Columns, names: Mapping[str, Iterable[st
     try:
         filled = ([cell.strip() for cell in cells] for cells in lines if any(cell.strip() for cell in cells))
         found = next(filled, [])
+        columns = without(columns, defaults.keys() - set(found))
         if sorted(filter(None, found)) != sorted(columns):
             raise ValueError(f"the columns should be {','.join(columns)}")
         for cells in filled:

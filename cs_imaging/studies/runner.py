@@ -17,7 +17,6 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from .._checks import integer, require, silenced, warn
 from .._kernels.cores import usable_cores
-from .._own_parts import OwnPart
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -61,8 +60,8 @@ class Runner:
         self._threads = 1 if scheduler else cores // self._slots
         self._client: Any = None
 
-    def check_sendable(self, parts: Iterable[OwnPart]) -> None:
-        """Refuse a function that local workers could not receive."""
+    def check_sendable(self, parts: Iterable[Any]) -> None:
+        """Refuse a user's function or sensing that local workers could not receive."""
         for part in parts if self._use_processes else ():
             try:
                 pickle.dumps(part)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,14 +13,17 @@ from .._checks import size_text
 from .._pixels import checked_image, checked_range, known_range, magnitude
 from .._types import Array
 from ..io.figures import Panel, draw_panel, error_panel, image_panel
-from ..io.plotting import FONT_SIZE, new_figure
+from ..io.plotting import FONT_SIZE, literal, new_figure
 from ..metrics import psnr
+from .plots import centred_places
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PANEL_INCHES = 1.75
-MOST_COLUMNS = 6
+LINE_INCHES = 0.14
+MOST_COLUMNS = 7
+TITLE_WIDTH = 28  # the characters that fit over a panel
 MOST_IMAGES = 60
 FRAME_COLOUR = "#E69F00"
 
@@ -66,21 +70,29 @@ def plot(
     if zoom is not None:
         zoom = _checked_zoom(zoom, first.shape)
     white = known_range(first, checked_range(data_range))
-    scale = image_panel("", first, white)
+    if truth is not None and (white is not None or truth.dtype.kind == "c"):
+        named = {f"{name}\n{psnr(truth, image, data_range=white):.2f} dB": image for name, image in named.items()}
+    return compared(list(named.items()), truth, zoom, white)
 
-    def shown(title: str, image: Array) -> Panel:
-        return scale._replace(title=title, pixels=image_panel("", image, white).pixels)
+
+def compared(
+    pictures: list[tuple[str, Array]], truth: Array | None, zoom: Zoom | None, white: float | None, title: str = ""
+) -> Figure:
+    """The figure of `plot`, for pictures that are checked and have their titles."""
+    scale = image_panel("", pictures[0][1] if truth is None else truth, white)
+
+    def shown(name: str, image: Array) -> Panel:
+        wrapped = "\n".join(textwrap.fill(line, TITLE_WIDTH) for line in name.split("\n"))
+        return scale._replace(title=wrapped, pixels=image_panel("", image, white).pixels)
 
     if truth is None:
-        return _figure([(shown(name, image), None) for name, image in named.items()], zoom)
-    errors = [error_panel(truth, image) for image in named.values()]
+        return _figure([(shown(name, image), None) for name, image in pictures], zoom, title)
+    errors = [error_panel(truth, image) for _, image in pictures]
     highest = max(error.white for error in errors)
     columns: list[tuple[Panel, Panel | None]] = [(shown("original", truth), None)]
-    for (name, image), error in zip(named.items(), errors, strict=True):
-        is_scored = white is not None or truth.dtype.kind == "c"
-        title = f"{name}\n{psnr(truth, image, data_range=white):.2f} dB" if is_scored else name
-        columns.append((shown(title, image), error._replace(title="", white=highest)))
-    return _figure(columns, zoom)
+    for (name, image), error in zip(pictures, errors, strict=True):
+        columns.append((shown(name, image), error._replace(title="", white=highest)))
+    return _figure(columns, zoom, title)
 
 
 def busiest_square(image: Array) -> Zoom:
@@ -116,7 +128,7 @@ def _checked_zoom(zoom: Any, shape: tuple[int, ...]) -> Zoom:
     return slice(rows.start, rows.stop), slice(columns.start, columns.stop)
 
 
-def _figure(columns: list[tuple[Panel, Panel | None]], zoom: Zoom | None) -> Figure:
+def _figure(columns: list[tuple[Panel, Panel | None]], zoom: Zoom | None, title: str) -> Figure:
     """Each column is an image and its error. Too many for one row go on in another."""
     height, width = columns[0][0].pixels.shape[:2]
     has_errors = columns[-1][1] is not None
@@ -128,20 +140,24 @@ def _figure(columns: list[tuple[Panel, Panel | None]], zoom: Zoom | None) -> Fig
     groups = -(-len(columns) // MOST_COLUMNS)
     across = -(-len(columns) // groups)
     heights = np.tile(np.clip(aspects, 0.2, 3), groups)
-    figure = new_figure(PANEL_INCHES * across + 0.6, PANEL_INCHES * heights.sum() + 0.4 * groups)
-    grid = figure.add_gridspec(len(heights), across, height_ratios=heights)
-    for index, (panel, error) in enumerate(columns):
-        group, column = divmod(index, across)
+    caption = textwrap.wrap(title, TITLE_WIDTH * across)
+    lines = groups * max(panel.title.count("\n") + 1 for panel, _ in columns) + len(caption)
+    figure = new_figure(PANEL_INCHES * across, PANEL_INCHES * heights.sum() + LINE_INCHES * lines)
+    if caption:
+        figure.suptitle(literal("\n".join(caption)), fontsize=FONT_SIZE)
+    grid = figure.add_gridspec(len(heights), 2 * across, height_ratios=heights)
+    for (panel, error), (group, place) in zip(columns, centred_places(len(columns), across), strict=True):
         top = group * len(aspects)
-        whole = figure.add_subplot(grid[top, column])
+        whole = figure.add_subplot(grid[top, place])
         draw_panel(whole, panel)
         if zoom is not None:
-            _draw_zoom(whole, figure.add_subplot(grid[top + 1, column]), panel, zoom)
+            _draw_zoom(whole, figure.add_subplot(grid[top + 1, place]), panel, zoom)
         if error is not None:
-            last = figure.add_subplot(grid[top + len(aspects) - 1, column])
-            errors = draw_panel(last, error)
-    if has_errors:
-        bar = figure.colorbar(errors, cax=last.inset_axes((1.04, 0, 0.05, 1)))
+            errors = draw_panel(figure.add_subplot(grid[top + len(aspects) - 1, place]), error)
+    if has_errors:  # the original has no error, which leaves a place for their scale
+        spare = figure.add_subplot(grid[len(aspects) - 1, :2])
+        spare.set_axis_off()
+        bar = figure.colorbar(errors, cax=spare.inset_axes((0.85, 0.08, 0.07, 0.84)), ticklocation="left")
         bar.set_label("absolute error", fontsize=FONT_SIZE)
         bar.ax.tick_params(labelsize=FONT_SIZE)
     return figure

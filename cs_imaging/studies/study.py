@@ -2,10 +2,10 @@
 
 import base64
 import importlib.util
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,23 +20,41 @@ from .results import Row
 from .runner import Result, Runner, Task
 from .tables import Table
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True)
 class Report:
+    """What a study shows of its rows. A benchmark's can also draw and tabulate what the user picks."""
+
     title: str
     tables: list[Table]
     plots: dict[str, Plot]  # by the names of their files
-    latex: str
+    for_latex: dict[str, Table]  # by their labels, which are also the names of their files
 
     @classmethod
     def of_experiment(cls, name: str, tables: list[Table], plots: dict[str, Plot]) -> "Report":
-        latex = "\n\n".join(table.latex(f"{name}-{number}") for number, table in enumerate(tables, 1))
-        return cls(f"Experiment: {name}", tables, plots, latex)
+        labelled = {f"{name}-{number}": table for number, table in enumerate(tables, 1)}
+        return cls(f"Experiment: {name}", tables, plots, labelled)
+
+    def plot(self, x: str | None, y: str | None) -> Plot:
+        if x is not None or y is not None:
+            raise ValueError("x and y are for a benchmark: an experiment has its own axes")
+        return next(iter(self.plots.values()))
+
+    def latex(self, metric: str | None, by_image: bool) -> str:
+        if metric is not None:
+            raise ValueError("a metric is for a benchmark: leave it out to get an experiment's tables")
+        return "\n\n".join(table.latex(label) for label, table in self.for_latex.items())
 
     def write(self, folder: Path, plots: bool) -> None:
         sections = [f"# {self.title}", *(table.markdown() for table in self.tables)]
         write_text(folder / "summary.md", "\n\n".join(sections) + "\n")
-        write_text(folder / "table.tex", self.latex + "\n")
+        write_text(folder / "table.tex", self.latex(None, True) + "\n")
+        (folder / "tables").mkdir(exist_ok=True)
+        for label, table in self.for_latex.items():
+            write_text(folder / "tables" / f"{label}.tex", table.latex(label) + "\n")
         if plots:
             for name, plot in self.plots.items():
                 write_plot(folder / name, plot.figure())
@@ -56,6 +74,11 @@ class Study:
         The images and the user's functions that could not be run, and why.
     reused : int
         How many of the rows were in the folder already.
+    differences : list of dict
+        With a `baseline`: each other contender's mean `difference` from it in each `metric`, at each `ratio` and, with
+        a ratio of None, over all. `low` and `high` are its 95 % interval, `over` a `count` of images or trials.
+    targets : list of dict
+        With a `target`: the `measurements_per_pixel` that each contender needs, `of` the mean and of the worst image.
     """
 
     rows: list[Row]
@@ -63,6 +86,37 @@ class Study:
     failed: dict[str, str] = field(default_factory=dict)
     reused: int = 0
     _report: Report | None = field(default=None, compare=False)
+    differences: list[Row] = field(default_factory=list)
+    targets: list[Row] = field(default_factory=list)
+
+    def plot(self, *, x: str | None = None, y: str | None = None) -> "Figure":
+        """A Matplotlib figure to edit, with a line for each contender. An experiment gives its main plot.
+
+        Parameters
+        ----------
+        x : str, optional
+            "ratio", "measurements_per_pixel", "bits_per_pixel", "seconds", or the swept option, which is the default.
+        y : str, optional
+            "psnr" by default, "ssim", "seconds", or a metric of your own.
+        """
+        return self._shown().plot(x, y).figure()
+
+    def latex(self, metric: str | None = None, *, by_image: bool = True) -> str:
+        """The table of a metric, as LaTeX that needs no package. With no metric, all the tables of table.tex.
+
+        Parameters
+        ----------
+        metric : str, optional
+            "psnr", "ssim", or one of your own.
+        by_image : bool
+            False gives only the means over the images, with a row for each contender.
+        """
+        return self._shown().latex(metric, by_image)
+
+    def _shown(self) -> Report:
+        if self._report is None:
+            raise ValueError("this study was not made by benchmark or experiment, so it has no tables or plots")
+        return self._report
 
     def __repr__(self) -> str:
         counts = f"{len(self.rows):,} rows, {self.reused:,} reused, {len(self.failed)} failed"
@@ -91,24 +145,29 @@ def concluded(ledger: Ledger, report: Report, plots: bool, failed: dict[str, str
 def fill(
     ledger: Ledger,
     runner: Runner,
-    function: Callable[[Task, int], Result],
-    tasks: Iterable[Task],
-    count: int,
+    function: Callable[[Task, int], list[Row]],
+    tasks: list[Task],
     progress: bool,
-    rows_of: Callable[[Result], list[Row]] = list,  # type: ignore[assignment]
 ) -> None:
-    """Run `count` tasks, and add each one's rows to the ledger as soon as it is done."""
+    """Run the tasks, and add each one's rows to the ledger as soon as it is done."""
     ledger.begin(runner.description)
+    for _, rows in finished_tasks(runner, function, tasks, len(tasks), progress):
+        ledger.add(rows)
+
+
+def finished_tasks(
+    runner: Runner, function: Callable[[Task, int], Result], tasks: Iterable[Task], count: int, progress: bool
+) -> Iterable[tuple[Task, Result]]:
+    """Each of `count` tasks with its result, under a bar."""
     results = runner.results(function, tasks)
-    for _, result in progress_bar(
-        iterable=results, total=count, disable=not progress, leave=False, unit="task", smoothing=0
-    ):
-        ledger.add(rows_of(result))
+    return progress_bar(iterable=results, total=count, disable=not progress, leave=False, unit="task", smoothing=0)
 
 
 def listed(name: str, values: object) -> list[Any]:
     """One value or several, as a list with no repeats."""
-    items = list(dict.fromkeys(values)) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not isinstance(values, Iterable) or isinstance(values, str) or callable(values):
+        return [values]
+    items = list({item if isinstance(item, Hashable) else id(item): item for item in values}.values())
     if not items:
         raise ValueError(f"{name} is empty")
     return items

@@ -1,6 +1,7 @@
 """Tables of text, for the terminal, Markdown and LaTeX; and the grouping of rows that fills them."""
 
 import html
+import itertools
 import re
 import statistics
 import textwrap
@@ -11,7 +12,9 @@ from typing import Any
 from .results import Row
 
 TERMINAL_WIDTH = 80  # characters. A wider table is split.
-PAGE_WIDTH = 62
+PAGE_WIDTH = 62  # in LaTeX's small type,
+TIGHT_PAGE_WIDTH = 76  # and in its footnote size
+PAGE_ROWS = 48
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -28,7 +31,14 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "ℓ": r"$\ell$",
     "ε": r"$\varepsilon$",
     "σ": r"$\sigma$",
+    "†": r"$^\dagger$",
+    "≤": r"$\leq$",
+    "−": "$-$",
 }
+
+
+class Best(str):
+    """A cell that LaTeX sets in bold."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,7 @@ class Table:
     rows: list[list[str]]
     notes: Sequence[str] = ()
     fixed: int = 1  # the first columns, which are repeated where a wide table is split
+    grouped: bool = False  # in LaTeX, rows with the same first cell have it once, and a rule above them
 
     def text(self) -> str:
         lines = textwrap.wrap(self.title, TERMINAL_WIDTH)
@@ -77,9 +88,25 @@ class Table:
         return f"<table><caption>{html.escape(self.title)}</caption>{''.join(rows)}</table>{notes}"
 
     def latex(self, label: str) -> str:
-        """One float. A wide table has its parts one below the other."""
-        parts = [_tabular(part) for part in self._parts(PAGE_WIDTH)]
-        return latex_float(" ".join([self.title + ".", *self.notes]), label, "small", "\n\\par\\medskip\n".join(parts))
+        """A float that needs no package. A wide table has its parts one below the other, and a long one goes on."""
+        is_wide = len(self._parts(PAGE_WIDTH)) > 1
+        pages: list[list[Table]] = [[]]
+        for part in self._parts(TIGHT_PAGE_WIDTH):
+            for first in range(0, len(part.rows) or 1, PAGE_ROWS):
+                piece = replace(part, rows=part.rows[first : first + PAGE_ROWS])
+                if pages[-1] and sum(len(one.rows) + 3 for one in (*pages[-1], piece)) > PAGE_ROWS:
+                    pages.append([])
+                pages[-1].append(piece)
+        is_tight = is_wide or len(self.rows) > PAGE_ROWS / 2
+        size = r"\footnotesize\setlength{\tabcolsep}{4pt}" if is_tight else r"\small"
+        floats = []
+        for number, pieces in enumerate(pages, 1):
+            caption = " ".join([f"{self.title}.", *self.notes]) if number == 1 else f"{self.title} (continued)."
+            name = label if number == 1 else f"{label}-{number}"
+            opening = [r"\begin{table}[htbp]", rf"\centering{size}", rf"\caption{{{escaped(caption)}}}"]
+            body = "\n\\par\\medskip\n".join(map(_tabular, pieces))
+            floats.append("\n".join([*opening, rf"\label{{tab:{name}}}", r"\smallskip", body, r"\end{table}"]))
+        return "\n\n".join(floats)
 
 
 def _widths(table: Table) -> list[int]:
@@ -92,15 +119,16 @@ def _plain(text: str) -> str:
 
 
 def _tabular(table: Table) -> str:
-    header, *rows = (" & ".join(map(escaped, row)) + r" \\" for row in (table.header, *table.rows))
-    opening = rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}"
-    return "\n".join([opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"])
+    def line(cells: list[str]) -> str:
+        texts = (rf"\textbf{{{escaped(cell)}}}" if isinstance(cell, Best) else escaped(cell) for cell in cells)
+        return " & ".join(texts) + r" \\"
 
-
-def latex_float(caption: str, label: str, size: str, body: str) -> str:
-    """It needs no package."""
-    opening = [r"\begin{table}", rf"\centering\{size}", rf"\caption{{{escaped(caption)}}}", rf"\label{{tab:{label}}}"]
-    return "\n".join([*opening, r"\smallskip", body, r"\end{table}"])
+    columns = "l" * table.fixed + "r" * (len(table.header) - table.fixed)
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(table.header)]
+    for _, group in itertools.groupby(table.rows, key=lambda row: row[0] if table.grouped else None):
+        first, *others = group
+        lines += [r"\hline", line(first), *(line(["", *row[1:]] if table.grouped else row) for row in others)]
+    return "\n".join([*lines, r"\hline", r"\end{tabular}"])
 
 
 def escaped(text: str) -> str:

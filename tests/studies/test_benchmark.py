@@ -71,11 +71,11 @@ def test_more_ratios_and_trials_extend_a_folder(cli, images):
 @pytest.mark.parametrize("change", [["--seed", 1], ["--preset", "paper"], ["--stride", 8], ["--momentum", 0.1], []])
 def test_conflicts_are_refused(cli, images, photo, change):
     cli("benchmark", "set", "--out", "out", *SMALL)
-    before = {path: path.read_bytes() for path in Path("out").glob("[!.]*")}
+    before = {path: path.read_bytes() for path in Path("out").rglob("[!.]*.*")}
     if not change:
         Image.fromarray(~photo).save("set/a.png")
     assert "conflicts" in cli("benchmark", "set", "--out", "out", *SMALL, *change, status=2).err
-    assert {path: path.read_bytes() for path in Path("out").glob("[!.]*")} == before
+    assert {path: path.read_bytes() for path in Path("out").rglob("[!.]*.*")} == before
 
 
 def test_one_run_at_a_time(cli, images):

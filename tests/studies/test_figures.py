@@ -13,15 +13,17 @@ import cs_imaging as cs
 from cs_imaging.studies.plots import Chart, Line, Plot
 
 
-def test_the_latex_is_one_table_with_the_best_of_each_column_in_bold(tmp_path, photo):
+def test_the_latex_of_a_metric_is_one_table_with_the_best_scores_in_bold(tmp_path, photo):
     images = {"a": photo, "b": photo.T, "c": photo[::-1]}
     study = cs.benchmark(images, out=tmp_path, solvers=["sl0", "least-norm"], trials=1, plots=False)
-    latex = (tmp_path / "table.tex").read_text(encoding="ascii")
+    latex = study.latex("psnr")
+    assert latex in (tmp_path / "table.tex").read_text(encoding="ascii")
     assert [latex.count(word) for word in (r"\begin{table}", r"\begin{tabular}", r"\label")] == [1, 1, 1]
     best = {}
     for row in study.rows:
         best[row["ratio"], row["image"]] = max(best.get((row["ratio"], row["image"]), 0), row["psnr"])
-    assert set(re.findall(r"textbf\{(.*?)\}", latex)) == {f"{score:.2f}" for score in best.values()}
+    in_bold = re.findall(r"textbf\{(.*?)\}", re.sub(r"& mean &.*", "", latex))
+    assert set(in_bold) == {f"{score:.2f}" for score in best.values()}
     assert "baseline least-norm" in " ".join(study.summary.split())
 
 
@@ -35,8 +37,9 @@ def test_a_solver_keeps_its_look_and_a_legend_sorts_numbers():
             for text, line in pairs
         }
 
-    few, many = looks("sl0", "mine"), looks("omp", "mine", "sl0", "ipp-scad a=10", "ipp-scad a=3.7")
+    few, many = looks("sl0", "omp"), looks("omp", "mine", "sl0", "ipp-scad a=10", "ipp-scad a=3.7")
     assert all(few[name][:2] == many[name][:2] for name in few)
+    assert len({colour for colour, *_ in many.values()}) == len({marker for _, marker, _ in many.values()}) == 5
     assert list(many) == ["ipp-scad a=3.7", "ipp-scad a=10", "mine", "omp", "sl0"]
     assert len({size for *_, size in many.values()}) == 5  # so that equal curves hide no marker
 

@@ -1,17 +1,20 @@
-"""`benchmark`: PSNR over images × ratios × runs × trials, in a folder that resumes."""
+"""`benchmark`: scores over images × ratios × contenders × trials, in a folder that resumes."""
 
 from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from ..._checks import integer, warn
+from ..._checks import integer, number, warn
 from ..._limits import MAX_PIXELS
-from ..._own_parts import Function
+from ..._own_parts import Function, OwnPart
 from ..._pixels import checked_range
 from ..._types import Seed
 from ...blocks.matrices import MatrixSource
@@ -19,22 +22,25 @@ from ...io.arrays import ArraySource
 from ...io.files import FilePath
 from ...io.plotting import require_plotting
 from ...sparse.solvers import Tuning, check_keywords
-from ..folder import open_ledger
+from ..folder import VERSION, open_ledger
+from ..heard import heard
 from ..image_sets import Images, ImageSet, digest
 from ..ledger import Ledger
+from ..names import checked_names, named
 from ..protocol import MAX_TRIALS, TABLE3_TRIALS
 from ..results import Row
 from ..runner import Runner
 from ..study import Study, concluded, listed, recorded_seed
-from .plan import Run, checked_options, recorded_settings, runs_of_solvers, runs_of_variants
+from . import charts, record
+from .comparisons import baselines_of
+from .external import checked_folders
+from .files import Files
+from .options import checked_options, checked_sweep, recorded_settings
+from .plan import Plan, Run
 from .report import report_of
-from .sampling import Sampling
-from .work import Work
-
-KEYS = {"image": str, "variant": str, "sensing": str, "ratio": float, "solver": str, "method": str, "trial": int}
-COLUMNS = {"psnr": float, "ssim": float, "seconds": float, "measurements_per_pixel": float, "seed": int}
-VERSION_1_SETTINGS = {"block", "stride", "edge", "noise", "data_range", "matrix", "seed", "gray", "preset", "tuning"}
-VERSION_3_SETTINGS = {"variants", "bits", "shrinkage"}
+from .sampling import Sensings
+from .scores import Scores, labelled
+from .work import Wanted, Work
 
 
 def benchmark(
@@ -42,10 +48,15 @@ def benchmark(
     *,
     out: FilePath | None = None,
     variants: Mapping[str, Mapping[str, object]] | None = None,
-    sensings: Iterable[str] | None = None,
+    sensings: Sensings | None = None,
     ratios: Iterable[float] | None = None,
     solvers: Iterable[str | Function] | None = None,
-    methods: Iterable[str] | None = None,
+    methods: Iterable[str | Function] | None = None,
+    external: Mapping[str, FilePath] | None = None,
+    sweep: Mapping[str, Iterable[float]] | None = None,
+    metrics: Mapping[str, str | Function] | Iterable[str | Function] | None = None,
+    baseline: str | None = None,
+    target: float | None = None,
     trials: int = TABLE3_TRIALS,
     selection: str | None = None,
     mask: ArrayLike | None = None,
@@ -69,7 +80,9 @@ def benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     plots: bool = True,
+    curves: bool = False,
     save_images: bool = False,
+    save_measurements: bool = False,
     redo: bool = False,
     progress: bool = False,
     **tuning: Unpack[Tuning],
@@ -86,14 +99,26 @@ def benchmark(
         The folder. Without it, nothing is written.
     variants : dict, optional
         Sets of options of `measure` and `reconstruct`, by name, in place of `solvers` and `methods`.
-    sensings : list of {"blocks", "hadamard", "fourier", "pixels"}, optional
-        Compare these. The method is then "joint" by default, and blocks are 32×32 without overlap.
+    sensings : list of {"blocks", "hadamard", "fourier", "pixels"}, or dict, optional
+        Compare these. The method is then "joint" by default, and blocks are 32×32 without overlap. Each may also be a
+        sensing object, or your own ``design(shape, ratio, seed) -> sensing``. A dict gives them names.
     ratios : list of float, optional
         0.1 to 0.4 by default, or that of your own matrix or mask.
     solvers : list of str or callable, optional
-        For blocks. By default "ipp-scad", "isp-hard" and "sl0", or only the first with `sensings` or a `denoiser`.
-    methods : list of str, optional
-        "blocks" by default.
+        For blocks. By default "ipp-scad", "isp-hard" and "sl0", or only the first with `sensings`, a `denoiser` or
+        a method of your own.
+    methods : list of str or callable, optional
+        "blocks" by default. Your own is ``method(measurements) -> image``, in the image's shape and units.
+    external : dict, optional
+        By the name of another program, the folder of the pictures that it made of the saved measurements.
+    sweep : dict, optional
+        One numeric option of `measure` or `reconstruct`, with its values, as in ``{"noise": [0, 5, 10]}``.
+    metrics : dict, optional
+        By name, your own ``metric(reference, estimate) -> number``, beside PSNR and SSIM.
+    baseline : str, optional
+        A solver, method, sensing or variant. The summary gives each other one's paired difference from it.
+    target : float, optional
+        A PSNR in dB. The summary gives the measurements per pixel at which each contender reaches it.
     trials : int
         Trial t measures with the seed `seed` + t.
     workers, scheduler : optional
@@ -101,13 +126,15 @@ def benchmark(
     redo : bool
         Run the given solvers, methods or variants again, and drop all their old rows. A function or a variant that
         has changed is otherwise refused.
-    plots, save_images, progress : bool
-        Draw plots; keep each reconstruction in the subfolder ``images``; show a bar.
+    plots, curves, progress : bool
+        Draw plots; also draw PSNR against steps and time, for one case; show a bar.
+    save_images, save_measurements : bool
+        Keep each reconstruction in the subfolder ``images``; and each case in ``measurements``, as .npz and .mat.
 
     Returns
     -------
     Study
-        With `rows`, the tables as `summary`, `failed` and `reused`.
+        With `rows`, the tables as `summary`, `failed`, `reused`, `differences`, `targets`, `plot` and `latex`.
 
     See Also
     --------
@@ -120,61 +147,115 @@ def benchmark(
     >>> study = cs.benchmark("sample:text", variants=variants, ratios=[0.2], trials=2)
     >>> len(study.rows), study.rows[0]["variant"]
     (4, 'no momentum')
+    >>> def mine(taken):
+    ...     return cs.reconstruct(taken, method="linear")
+    >>> study = cs.benchmark("sample:text", methods=["blocks", mine], ratios=[0.2], trials=2, baseline="blocks")
+    >>> study.differences[0]["contender"], study.differences[0]["over"]
+    ('mine', 'trials')
     """
     check_keywords(benchmark, tuning)
     options: Row = {"selection": selection, "mask": mask, "block": block, "stride": stride, "edge": edge}
     options |= {"matrix": matrix, "means": means, "noise": noise, "bits": bits, "effort": effort, "denoiser": denoiser}
     options |= {"preset": preset, "dictionary": dictionary, "normalize": normalize, "shrinkage": shrinkage, **tuning}
     options = checked_options(options)
-    sensings = None if sensings is None else listed("sensings", sensings)
-    ratios = None if ratios is None else listed("ratios", ratios)
-    sampling = Sampling(sensings, ratios, options, compared=sensings is not None)
+    swept = checked_sweep(sweep, options, benchmark.__kwdefaults__ or {})
+    own_metrics = _checked_metrics(metrics)
+    target = None if target is None else number("target", target)
+    trials = integer("trials", trials, 1, MAX_TRIALS)
     seed = recorded_seed(seed)
     data_range = checked_range(data_range)
-    settings = sampling.settings | recorded_settings(options) | {"data_range": data_range, "seed": seed}
-    settings["gray"] = bool(gray)
-    if variants is None:
-        runs = runs_of_solvers(sampling, methods, solvers, options)
-    elif solvers is None and methods is None:
-        runs = runs_of_variants(variants, sensings, ratios, options)
-        settings["variants"] = "named"
-    else:
-        raise ValueError("variants take the place of solvers and methods: give each variant its solver and method")
-    trials = integer("trials", trials, 1, MAX_TRIALS)
-    runner = Runner(workers, scheduler)
-    runner.check_sendable([part for run in runs for part in run.parts()])
-    if out is None and save_images:
-        raise ValueError("save_images needs a folder: give out")
-    if plots and out is not None:
-        require_plotting("plotting (turn it off with --no-plots)")
+    wanted = Wanted(plots and out is not None, save_images, curves, save_measurements)
+    _check_outputs(wanted, out)
 
     images = ImageSet(paths, None if out is None else Path(out), gray, max_pixels)
+    plan = Plan(
+        options,
+        sensings if sensings is None or isinstance(sensings, Mapping) else listed("sensings", sensings),
+        None if ratios is None else listed("ratios", ratios),
+        None if solvers is None else listed("solvers", solvers),
+        None if methods is None else listed("methods", methods),
+        variants,
+        checked_folders(external),
+        cache(partial(_first_shape, images)),
+    )
+    settings = plan.sampling().settings | recorded_settings(options)
+    settings |= {"data_range": data_range, "seed": seed, "gray": bool(gray)}
+    if variants is not None:
+        settings["variants"] = "named"
+    contenders = plan.runs()
+    runs = contenders if swept is None else plan.runs(swept)
+    runner = Runner(workers, scheduler)
+    runner.check_sendable([*own_metrics.values(), *(part for run in contenders for part in run.parts())])
+    runner.check_sendable(own.sensing for run in contenders for own in run.sampling.own.values())
+
     digests, doubts, failed = _usable(images, runs, data_range, max_pixels)
-    with runner, open_ledger(out, "benchmark", settings, *_layout(settings)) as ledger:
+    with runner, open_ledger(out, "benchmark", settings, *record.layout(settings), VERSION) as ledger:
         names = images.names(digests, ledger.record.setdefault("images", {}))
         ledger.record["images"] |= {names[source]: digests[source] for source in digests}
         for source, doubt in doubts.items():
             ledger.record.setdefault("doubts", {})[names[source]] = doubt
-        _enter_runs(ledger, runs, redo)
+        record.enter_runs(ledger, contenders, redo)
+        folders_sweep = record.enter_sweep(ledger, swept, options)
+        if folders_sweep != swept:
+            runs = plan.runs(folders_sweep)
+        if baseline is not None:
+            _check_baseline(ledger, contenders, baseline)
         shared = {"data_range": data_range, "max_pixels": max_pixels}
-        work = Work(ledger, images, names, runs, shared, save_images, draws=plots and out is not None)
-        failed |= work.do(runner, range(trials), seed, progress)
-        return concluded(ledger, report_of(ledger), plots, failed)
+        work = Work(ledger, Files(ledger), images, names, runs, own_metrics, shared, wanted)
+        record.enter_metrics(ledger, own_metrics, work.first_original()[0], redo)
+        work.do(runner, range(trials), seed, progress, redo)
+        return _study(work, baseline, target, failed)
 
 
-def _layout(settings: Row) -> tuple[Row, Row, int]:
-    """The columns, the keys, and the oldest version of the folder that can hold them."""
-    columns: Row = dict(COLUMNS)
-    keys = dict(KEYS)
-    if "variants" not in settings:
-        del keys["variant"]
-        if "sensings" not in settings:
-            del keys["sensing"]
-    if settings.keys() & {"variants", "bits"}:
-        columns["bits_per_pixel"] = float | None
-    if settings.keys() & VERSION_3_SETTINGS:
-        return columns, keys, 3
-    return columns, keys, 1 if settings.keys() <= VERSION_1_SETTINGS else 2
+def _study(work: Work, baseline: str | None, target: float | None, failed: dict[str, str]) -> Study:
+    """Of all that the ledger holds, which may be more than this run named."""
+    ledger = work.ledger
+    scores = Scores(ledger.record, ledger.rows)
+    baselines = {}
+    if baseline is not None:
+        try:
+            baselines = baselines_of(scores.rows, baseline)
+        except ValueError:
+            warn(f"no differences from {baseline} are given, since it or all the others have no rows")
+    shown = scores.in_order(filter(None, map(ledger.find, work.shown())))
+    report = report_of(scores, baselines, target, charts.curves_plot(scores, work.files, shown))
+    if ledger.path is not None and work.wanted.pictures:
+        charts.draw_side_by_side(ledger.path, scores, work.files, shown, *work.first_original())
+    study = concluded(ledger, report, work.wanted.pictures, failed | work.failed)
+    return replace(study, differences=report.differences, targets=report.targets)
+
+
+def _checked_metrics(metrics: object) -> dict[str, OwnPart]:
+    if metrics is None:
+        return {}
+    if isinstance(metrics, Mapping):
+        by_name = checked_names("metrics", metrics, '{"lpips": function}')
+    else:
+        by_name = named("metric", listed("metrics", metrics), record.RESERVED)
+    for name in by_name:
+        if name in record.RESERVED:
+            raise ValueError(f"the rows have a column {name} already, or may get one: give your metric another name")
+    return {name: OwnPart("metric", function) for name, function in by_name.items()}
+
+
+def _check_outputs(wanted: Wanted, out: FilePath | None) -> None:
+    if out is None and (wanted.images or wanted.measurements):
+        raise ValueError(f"{'save_images' if wanted.images else 'save_measurements'} needs a folder: give out")
+    if wanted.pictures:
+        require_plotting("plotting (turn it off with --no-plots)")
+
+
+def _check_baseline(ledger: Ledger, contenders: list[Run], baseline: str) -> None:
+    """Before any work: refuse a name that will fit no contender, or several."""
+    planned = [{name: value for name, value in run.columns.items() if name in ledger.columns} for run in contenders]
+    baselines_of(labelled(ledger.rows + planned), baseline)
+
+
+def _first_shape(images: ImageSet) -> tuple[int, ...]:
+    for source in images.sources:
+        with suppress(ValueError), heard():  # `_usable` reports both
+            return images.read(source).shape
+    return images.read(images.sources[0]).shape  # which raises
 
 
 def _usable(
@@ -201,14 +282,3 @@ def _usable(
     if not digests:
         raise ValueError(f"none of the {len(failed)} images can be run: {next(iter(failed.values()))}")
     return digests, doubts, failed
-
-
-def _enter_runs(ledger: Ledger, runs: list[Run], redo: bool) -> None:
-    for run in runs:
-        definition = run.definition()
-        if definition:
-            ledger.vouch(run.name, definition, run.owns, redo)
-        elif redo:
-            ledger.drop(run.owns)
-        if run.columns["variant"]:
-            ledger.record.setdefault("variants", {})[run.columns["variant"]] = definition

@@ -1,153 +1,195 @@
-"""Running what a benchmark's ledger still lacks, and keeping the pictures that are wanted."""
+"""Running what a benchmark's ledger still lacks, and keeping the files that are wanted."""
 
-import hashlib
 import itertools
-import re
-import warnings
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from ..._checks import warn
+from ..._own_parts import OwnPart
 from ..._pixels import required_range
 from ..._types import Array
-from ...io.image_output import save_image
-from ...io.plotting import FONT_SIZE, literal
+from ..heard import heard
 from ..image_sets import ImageSet
 from ..ledger import Ledger
-from ..plots import write_plot
 from ..results import Row
 from ..runner import Runner
-from ..side_by_side import MOST_IMAGES, busiest_square, plot
-from ..study import fill
+from ..study import finished_tasks
+from .cases import Case, Entry, Outcome, measured, run_case
+from .external import read_picture
+from .files import Files, case_stem
 from .plan import Run
-from .report import labelled
-from .trials import Outcome, Trial, run_trial
+
+
+class Wanted(NamedTuple):
+    """What to keep beside the rows."""
+
+    pictures: bool  # of the first trial
+    images: bool
+    curves: bool
+    measurements: bool
 
 
 class Job(NamedTuple):
-    """A `Trial` without its pixels, which are read only when its turn comes."""
+    """A `Case` without its pixels, which are read only when its turn comes."""
 
     source: str
-    sensing: Row
-    runs: list[tuple[Row, Row]]
+    stem: str
+    measuring: Row
+    entries: list[tuple[Run, Row]]  # each with the keys of its row
 
 
+@dataclass
 class Work:
-    """`names` has the name of each source. `shared` are the options of `measure` that do not change what is sampled.
+    """`names` has the name of each source. `shared` are the options of `measure` that do not change what is sampled."""
 
-    If it `draws`, the first image's first trial at each run's middle ratio is shown side by side.
-    """
+    ledger: Ledger
+    files: Files
+    images: ImageSet
+    names: dict[str, str]
+    runs: list[Run]
+    metrics: dict[str, OwnPart]
+    shared: Row
+    wanted: Wanted
+    failed: dict[str, str] = field(default_factory=dict)  # the user's functions and pictures, and why
+    _warned: list[str] = field(default_factory=list)  # the warnings of the new rows
 
-    def __init__(
-        self,
-        ledger: Ledger,
-        images: ImageSet,
-        names: dict[str, str],
-        runs: list[Run],
-        shared: Row,
-        saves_images: bool,
-        draws: bool,
-    ) -> None:
-        self._ledger = ledger
-        self._images = images
-        self._names = names
-        self._runs = runs
-        self._shared = shared
-        self._saves_images = saves_images
-        self._first = min(names, key=lambda source: names[source])
-        self._shown: list[Row] = []  # the keys of the rows that are drawn
-        if draws:
-            self._shown = [self._keys(self._first, run, _middle_ratio(run), 0) for run in runs[:MOST_IMAGES]]
-        self._pictures: dict[int, Array] = {}  # by their place among those
-        self._failed: dict[str, str] = {}
+    def do(self, runner: Runner, trials: range, seed: int, progress: bool, redo: bool) -> None:
+        every = list(self._jobs(trials, seed))
+        self._drop_external_rows(every)
+        jobs = [job._replace(entries=[pair for pair in job.entries if self._is_wanted(pair[1])]) for job in every]
+        jobs = [job for job in jobs if job.entries]
+        self.ledger.begin(runner.description)
+        if self.wanted.measurements:
+            self._save_measurements([job for job in every if redo or not self.files.has_measurements(job.stem)])
+        for case, outcome in finished_tasks(runner, run_case, self._cases(jobs), len(jobs), progress):
+            self._collect(case, outcome)
+        if self._warned:
+            some = (
+                "1 new row has a warning" if len(self._warned) == 1 else f"{len(self._warned):,} new rows have warnings"
+            )
+            warn(f"{some}, which the summary lists. The first is: {self._warned[0]}")
 
-    def do(self, runner: Runner, trials: range, seed: int, progress: bool) -> dict[str, str]:
-        """The user's functions that failed, and why."""
-        path = self._ledger.path
-        is_drawn = path is not None and (path / "side_by_side.png").exists()
-        if is_drawn and all(map(self._ledger.find, self._shown)):
-            self._shown = []
-        jobs = list(self._jobs(trials, seed))
-        fill(self._ledger, runner, run_trial, self._trials(jobs), len(jobs), progress, self._collect)
-        if path is not None and self._pictures:
-            self._draw(path)
-        return self._failed
+    def _original(self, source: str) -> tuple[Array, float]:
+        """With its value of white."""
+        with heard():  # they were given at the first reading
+            image = self.images.read(source)
+            return image, required_range(image, self.shared["data_range"])
 
-    def _keys(self, source: str, run: Run, ratio: float, trial: int) -> Row:
-        return run.columns | {"image": self._names[source], "ratio": ratio, "trial": trial}
+    def first_original(self) -> tuple[Array, float]:
+        return self._original(min(self.names, key=lambda source: self.names[source]))
+
+    def shown(self) -> list[Row]:
+        """The keys of the rows that figures show: the first image and trial, at the middle ratio and swept value."""
+        first = min(self.names.values())
+        values = sorted({value for run in self.runs for value in run.swept.values()})
+        runs = [run for run in self.runs if not values or _middle(values) in run.swept.values()]
+        return [_keys(run, first, _middle(sorted(run.ratios)), 0) for run in runs]
 
     def _jobs(self, trials: range, seed: int) -> Iterator[Job]:
         """Runs that measure alike share a job."""
-        groups: dict[object, list[Run]] = {}
-        for run in self._runs:
-            groups.setdefault((run.sampling, run.columns["sensing"]), []).append(run)
-        for source, runs in itertools.product(self._names, groups.values()):
-            first = runs[0]
-            for ratio, trial in itertools.product(first.sampling.ratios(first.columns["sensing"]), trials):
-                every = [(self._keys(source, run, ratio, trial), run.recovery) for run in runs]
-                wanted = [(keys | {"seed": seed + trial}, options) for keys, options in every if self._is_wanted(keys)]
-                if wanted:
-                    yield Job(source, first.measure_options(ratio) | self._shared | {"seed": seed + trial}, wanted)
+        for source, image in self.names.items():
+            jobs: dict[str, Job] = {}
+            for run in self.runs:
+                for ratio, trial in itertools.product(run.ratios, trials):
+                    keys = _keys(run, image, ratio, trial)
+                    stem = case_stem(keys, run.changes)
+                    measuring = run.measure_options(ratio) | self.shared | {"seed": seed + trial}
+                    jobs.setdefault(stem, Job(source, stem, measuring, [])).entries.append((run, keys))
+            yield from jobs.values()
+
+    def _drop_external_rows(self, jobs: list[Job]) -> None:
+        """Another program may have made its pictures again, so they are scored anew each time."""
+        rows = [self.ledger.find(keys) for job in jobs for run, keys in job.entries if run.is_external]
+        stale = {id(row) for row in rows if row is not None}
+        if stale:
+            self.ledger.drop(lambda row: id(row) in stale)
 
     def _is_wanted(self, keys: Row) -> bool:
-        if self._ledger.find(keys) is None or keys in self._shown:
+        row = self.ledger.find(keys)
+        if row is None or any(row[name] is None for name in self.metrics):
             return True
-        return self._saves_images and not any(self._image_path(keys, suffix).exists() for suffix in (".png", ".tif"))
+        lacks_picture = self._is_pictured(keys) and self.files.picture_path(keys) is None
+        lacks_image = self.wanted.images and self.files.image_path(keys) is None
+        lacks_curve = keys in self._traced and self.files.curve(keys) is None
+        return lacks_picture or lacks_image or lacks_curve
 
-    def _trials(self, jobs: list[Job]) -> Iterator[Trial]:
+    def _is_pictured(self, keys: Row) -> bool:
+        return self.wanted.pictures and keys["trial"] == 0
+
+    @cached_property
+    def _traced(self) -> list[Row]:
+        return self.shown() if self.wanted.curves else []
+
+    def _save_measurements(self, jobs: list[Job]) -> None:
         for source, group in itertools.groupby(jobs, key=lambda job: job.source):
-            image, white = self._read(source)
+            image, _ = self._original(source)
             for job in group:
-                keeps = self._saves_images or any(self._place_among_shown(keys) is not None for keys, _ in job.runs)
-                yield Trial(image, white, job.sensing, job.runs, keeps)
+                try:
+                    with heard():  # the rows have them
+                        self.files.keep_measurements(job.stem, measured(image, job.measuring))
+                except ValueError as error:
+                    sensing = job.entries[0][0].columns["sensing"]
+                    self._fail(f"measurements of {sensing}", f"the measurements of {sensing} were not saved: {error}")
 
-    def _read(self, source: str) -> tuple[Array, float]:
-        with warnings.catch_warnings(action="ignore"):  # they were given at the first reading
-            image = self._images.read(source)
-            return image, required_range(image, self._shared["data_range"])
+    def _cases(self, jobs: list[Job]) -> Iterator[Case]:
+        for source, group in itertools.groupby(jobs, key=lambda job: job.source):
+            image, white = self._original(source)
+            if self.wanted.pictures and self.files.original_path(self.names[source]) is None:
+                self.files.keep_original(self.names[source], image, white)
+            for job in group:
+                entries = [self._entry(run, keys, job.stem, image) for run, keys in job.entries]
+                yield Case(image, white, job.measuring, [entry for entry in entries if entry], self.metrics)
 
-    def _place_among_shown(self, row: Row) -> int | None:
-        return next((place for place, keys in enumerate(self._shown) if keys.items() <= row.items()), None)
+    def _entry(self, run: Run, keys: Row, stem: str, image: Array) -> Entry | None:
+        entry = Entry(keys, run.recovery, self.wanted.images or self._is_pictured(keys), keys in self._traced)
+        if not run.is_external:
+            return entry
+        try:
+            with heard() as raised:
+                picture, doubts = read_picture(run.recovery["method"], stem, image, self.shared["max_pixels"])
+        except ValueError as error:
+            name = run.columns["method"]
+            is_first = not any(key.startswith(f"{name}: ") for key in self.failed)
+            self.failed[f"{name}: {stem}"] = f"{name} gets no score where {error}"
+            if is_first:
+                warn(f"skipped: {self.failed[f'{name}: {stem}']}")
+            return None
+        return entry._replace(recovery={"method": picture}, doubts=(*raised, *doubts))
 
-    def _collect(self, outcome: Outcome) -> list[Row]:
-        for name in outcome.failed.keys() - self._failed.keys():
-            self._failed[name] = outcome.failed[name]
-            warn(f"skipped: {self._failed[name]}")
-        for row, image in zip(outcome.rows, outcome.images, strict=False):
-            place = self._place_among_shown(row)
-            if place is not None:
-                self._pictures[place] = image
-            if self._saves_images:
-                fits_png = outcome.depth != "float" and image.shape[2:] in ((), (3,))
-                path = self._image_path(row, ".png" if fits_png else ".tif")
-                path.parent.mkdir(exist_ok=True)
-                save_image(path, image, outcome.depth, outcome.white)
-        return outcome.rows
+    def _fail(self, name: str, reason: str) -> None:
+        if name not in self.failed:
+            self.failed[name] = reason
+            warn(f"skipped: {reason}")
 
-    def _image_path(self, row: Row, suffix: str) -> Path:
-        """Named after its row. Where that takes characters that a file's name cannot hold, a digest keeps it unique."""
-        ratio = f"{row['ratio']:.6g}"
-        parts = row["image"], row["variant"], row["sensing"], ratio, row["method"], row["solver"], str(row["trial"])
-        name = "_".join(filter(None, parts))
-        safe = re.sub(r"[^\w.+-]|^\.", "-", name)[:150]
-        if safe != name:
-            safe += "_" + hashlib.sha256(name.encode()).hexdigest()[:6]
-        return Path(self._ledger.path or "") / "images" / (safe + suffix)
-
-    def _draw(self, folder: Path) -> None:
-        image, white = self._read(self._first)
-        places = sorted(self._pictures)
-        rows = labelled([self._ledger.find(self._shown[place]) or {} for place in places])
-        titles = [f"{row['label']}\n{row['measurements_per_pixel']:.2f} meas./pixel" for row in rows]
-        pictures = dict(zip(titles, (self._pictures[place] for place in places), strict=True))
-        figure = plot(pictures, reference=image, zoom=busiest_square(image), data_range=white)
-        settings = self._ledger.record["settings"]
-        preset = "" if "variants" in settings or not rows[0]["solver"] else f", preset {settings['preset']}"
-        figure.suptitle(literal(f"{self._names[self._first]}{preset}"), fontsize=FONT_SIZE)
-        write_plot(folder / "side_by_side", figure)
+    def _collect(self, case: Case, outcome: Outcome) -> None:
+        for name, reason in outcome.failed.items():
+            self._fail(name, reason)
+        amendments = []
+        for finished in outcome.finished:
+            row = finished.row
+            known = self.ledger.find(row)
+            if known is None:
+                self.files.forget(row)
+                self._warned += [row["warnings"]] if row["warnings"] else []
+            else:
+                scores = {name: row[name] for name in self.metrics if name in row and known[name] is None}
+                amendments += [(known, scores)] if scores else []
+            if finished.picture is not None and self._is_pictured(row):
+                self.files.keep_picture(row, finished.picture, case.image, case.white)
+            if finished.picture is not None and self.wanted.images:
+                self.files.keep_image(row, finished.picture, case.image, case.white)
+            if finished.curve is not None:
+                self.files.keep_curve(row, finished.curve)
+        if amendments:
+            self.ledger.amend(amendments)
+        self.ledger.add(finished.row for finished in outcome.finished)
 
 
-def _middle_ratio(run: Run) -> float:
-    ratios = sorted(run.sampling.ratios(run.columns["sensing"]))
-    return ratios[len(ratios) // 2]
+def _keys(run: Run, image: str, ratio: float, trial: int) -> Row:
+    return run.columns | run.swept | {"image": image, "ratio": ratio, "trial": trial}
+
+
+def _middle(values: list[float]) -> float:
+    return values[len(values) // 2]

@@ -15,11 +15,11 @@ from ..._types import Seed
 from ...io.files import FilePath
 from ...io.plotting import require_plotting
 from ...sparse.baselines import find_solver
-from ..benchmarks.plan import named_solvers
 from ..fingerprints import fingerprint
 from ..folder import open_ledger
 from ..image_sets import digest
 from ..ledger import Ledger
+from ..names import named_solvers
 from ..protocol import EXPERIMENTS, MAX_TRIALS
 from ..results import Row
 from ..runner import Runner
@@ -127,7 +127,7 @@ def experiment(
             _enter_solvers(ledger, solvers, redo)
             every = patches.codings(signals, solvers, options["epsilons"])
             codings = [coding for coding in every if ledger.find(coding.keys) is None]
-            fill(ledger, runner, patches.run_coding, codings, len(codings), progress)
+            fill(ledger, runner, patches.run_coding, codings, progress)
             return concluded(ledger, patches.report_of_patches(ledger.rows, options["trials"]), plots, {})
 
     problems = _problems(DESIGNS[name], options | {"full": full}, sizes)
@@ -136,12 +136,12 @@ def experiment(
         _enter_solvers(ledger, solvers, redo)
         if name == "phase" and not options["grid"]:
             searches = _searches(ledger, problems, variants, seed, options["trials"])
-            fill(ledger, runner, run_search, searches, len(searches), progress)
+            fill(ledger, runner, run_search, searches, progress)
         else:
             numbered = product(range(options["trials"]), _on_grid(problems) if name == "phase" else problems)
             planned = (Trial(problem, tuple(variants), seed, k, name == "convergence") for k, problem in numbered)
             trials = _unfinished(ledger, planned)
-            fill(ledger, runner, run_trial, trials, len(trials), progress)
+            fill(ledger, runner, run_trial, trials, progress)
         return concluded(ledger, report_of(name, ledger.rows), plots, {})
 
 
