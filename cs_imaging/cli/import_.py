@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"the readings, or a whole scan or k-space: {options.ARRAY_HELP}",
     )
     add("--shape", type=options.shape, metavar="HxW", help="rows and columns of the image; HxWxBANDS with bands")
-    options.add_output(parser, "FILE.npz", "the measurement file")
+    options.add_output(parser, "FILE.npz", "the measurement file, or FILE.mat for MATLAB")
     text = "standard deviation of the noise in the values, or a file with one for each (default: estimated)"
     add("--noise", type=options.noise, metavar="S", help=text)
     add("--frames", action="store_true", help="it is a video, and the arrays have the frames first")
@@ -72,7 +72,7 @@ def execute(args: argparse.Namespace) -> None:
                 sensing for sensing, other in IMPORTERS.items() if name in (*other.needs, *other.takes)
             )
             raise ValueError(f"{flag} is not an option of {args.sensing} sensing: it goes with --sensing {owners}")
-    options.check_outputs(args, out=(".npz",))
+    options.check_outputs(args, out=(".npz", ".mat"))
     if isinstance(args.noise, str):
         args.noise = _noise_levels(args.noise, args.max_pixels)
     if args.shape:

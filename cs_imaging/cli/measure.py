@@ -16,13 +16,13 @@ EXAMPLE = "measure sample:camera --sensing fourier --ratio 0.2 --noise 2 -o came
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("image", metavar="IMAGE", help=options.IMAGE_HELP)
-    options.add_output(parser, "FILE.npz", "the measurement file")
+    options.add_output(parser, "FILE.npz", "the measurement file, or FILE.mat for MATLAB")
     options.add_sensing(parser)
     options.add_image_options(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
-    options.check_outputs(args, out=(".npz",))
+    options.check_outputs(args, out=(".npz", ".mat"))
     save_and_report(args, measure_image(args, read_image(args)))
 
 

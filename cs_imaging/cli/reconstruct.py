@@ -12,12 +12,12 @@ from .._checks import size_text
 from .._pixels import known_range, required_range, to_gray
 from .._types import Array, Options
 from ..blocks.presets import block_choices
+from ..io.archives import is_archive
 from ..io.arrays import read_array
 from ..io.figures import Panel, error_panel, image_panel, strip, write_figure
 from ..io.files import suffix_of
 from ..io.image_output import SUFFIXES, check_holds, save_image
 from ..io.images import is_picture
-from ..io.numpy_files import is_archive
 from ..io.plotting import FIGURE_SUFFIXES, require_plotting
 from ..io.stack_output import Place
 from ..reconstruction.methods import chosen_method

@@ -5,7 +5,6 @@ import math
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -35,11 +34,6 @@ def read_npy(file: IO[bytes], max_pixels: int) -> Array:
         raise ValueError("it holds pickled Python objects, which are never loaded")
     check_numbers("the array", (*shape, math.ceil(dtype.itemsize / 8)), max_pixels)
     return npy.read_array(file, allow_pickle=False)
-
-
-def is_archive(path: FilePath) -> bool:
-    """Whether it is meant as an .npz, by its name or its content."""
-    return Path(path).suffix.lower() == ".npz" or (Path(path).is_file() and zipfile.is_zipfile(path))
 
 
 class Archive:

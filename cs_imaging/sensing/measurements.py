@@ -16,7 +16,7 @@ from .._checks import choice, number, read_only, real_array, size_text, warn
 from .._limits import MAX_PIXELS
 from .._pixels import DEPTHS, checked_range, depth_for
 from .._types import Array, Options
-from ..io.numpy_files import write_entries
+from ..io.archives import save_archive
 from .axes import Axes
 from .pieces import Piece, in_pieces
 from .protocol import Sensing
@@ -234,9 +234,9 @@ class Measurements:
     # The file.
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an .npz that `load_measurements` reads: whole, or not at all."""
+        """Write an .npz, or a .mat for MATLAB, that `load_measurements` reads: whole, or not at all."""
         version, entries = self.entries()
-        write_entries(path, CONTENT, version, entries.items(), compress=self.quantiser is not None)
+        save_archive(path, CONTENT, version, entries.items(), compress=self.quantiser is not None)
 
     def entries(self) -> tuple[int, Options]:
         """The oldest version of the file that can hold these, and its entries."""

@@ -12,6 +12,7 @@ from .._checks import choice, integer, numeric_array, real_array
 from .._limits import MAX_PIXELS
 from .._pixels import checked_voxel
 from .._types import Array
+from ..io.archives import open_archive
 from ..io.files import REPLACED, FilePath, reading
 from ..io.numpy_files import Archive
 from .axes import Axes
@@ -28,7 +29,7 @@ def load_measurements(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> Measur
     Parameters
     ----------
     path : str or Path
-        A .npz file of this release or an earlier one.
+        A .npz or .mat file of this release or an earlier one.
     max_pixels : int
         A larger image is refused.
 
@@ -43,7 +44,7 @@ def load_measurements(path: FilePath, *, max_pixels: int = MAX_PIXELS) -> Measur
     (64,)
     """
     with reading(path, "a measurement file") as file:
-        archive = Archive(file, max_pixels)
+        archive = open_archive(file, max_pixels)
         version = archive.check_format(CONTENT, VERSION)
         affine = _affine(archive)
         if "slices" not in archive.names:
@@ -79,7 +80,7 @@ def _arrangement(archive: Archive) -> Arrangement:
 
 def _read_slice(path: Path, checksum: int, max_pixels: int, index: int) -> Measurements:
     with reading(path, "a measurement file") as file:
-        archive = Archive(file, max_pixels, f"{index}/")
+        archive = open_archive(file, max_pixels, f"{index}/")
         if archive.checksum() != checksum:
             raise ValueError(REPLACED)
         return _from_entries(archive, False, max_pixels)

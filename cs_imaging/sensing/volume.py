@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import size_text
 from .._types import Array
-from ..io.numpy_files import write_entries
+from ..io.archives import save_archive
 from .kinds.coils import Coils
 from .measurements import CONTENT, Measurements
 from .noise import arranged_noise
@@ -189,7 +189,7 @@ class Volume(Measurements):
             newer |= {"layout": list(arrangement.layout), "counts": list(arrangement.layout.values())}
         version = WITH_LAYOUT if any(item is not None for item in newer.values()) else self._first.entries()[0]
         shared = {"slices": arrangement.parts, "data_range": self.data_range} | newer
-        write_entries(path, CONTENT, max(version, FIRST_VERSION), shared.items(), entries_of_slices())
+        save_archive(path, CONTENT, max(version, FIRST_VERSION), shared.items(), entries_of_slices())
 
 
 class _AllCoils:
