@@ -7,10 +7,12 @@ import argparse
 
 import cs_imaging as cs
 
+from .._limits import MAX_PIXELS
 from ..studies.protocol import EXPERIMENTS
 from . import options
 from .compiling import compile_notice
 from .report import print_study, wants_progress
+from .variants import variants_of
 
 EXAMPLE = "experiment phase --n 100 --trials 10 -o phase"
 SIZES = {
@@ -32,6 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("name", choices=EXPERIMENTS, metavar="NAME", help=shows.replace("%", "%%"))
     add("--full", action="store_true", help="the paper's size, which takes hours")
     add("--solvers", nargs="+", metavar="S", help=options.SOLVER_HELP)
+    text = 'a solver with your own settings or shrinkage, such as "garrote: shrinkage=mine:garrote momentum=0.9". '
+    text += "Give it once for each. They run beside any --solvers, and in place of the usual ones"
+    add("--variant", action="append", metavar="'NAME: OPTION=VALUE ...'", help=text)
     add("--trials", type=int, metavar="N", help="for each point; in phase, for each δ; in patches, their number")
     add("--seed", type=int, metavar="N", help="default: 0")
     for name, (kind, count, text) in SIZES.items():
@@ -43,5 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     names = ("full", "solvers", "trials", "seed", "grid", *SIZES, *options.STUDY)
+    settings = options.picked(args, names)
+    if args.variant:
+        settings["variants"] = variants_of(args.variant, MAX_PIXELS)
     with compile_notice():
-        print_study(args, cs.experiment(args.name, progress=wants_progress(), **options.picked(args, names)))
+        print_study(args, cs.experiment(args.name, progress=wants_progress(), **settings))

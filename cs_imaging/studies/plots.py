@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._types import Options
 from ..io.plotting import FONT_SIZE, literal, new_figure, save_figure
 from .styles import styles_of
@@ -27,7 +29,7 @@ class Line:
     label: str
     x: Sequence[float]
     y: Sequence[float]
-    spread: Sequence[float] | None = None
+    bars: Sequence[tuple[float, float]] = ()  # the ends of each point's error bar
     reference: bool = False  # a published figure or a theoretical limit: grey and dashed
     solver: str = ""  # which sets its colour and its marker
 
@@ -120,8 +122,9 @@ def _draw(axes: "Axes", chart: Chart, styles: dict[str, Options]) -> dict[str, "
     for line in chart.lines:
         style = styles[line.label]
         (handles[line.label],) = axes.plot(line.x, line.y, markevery=1 + len(line.x) // 12, linewidth=1.1, **style)
-        if line.spread:
-            axes.errorbar(line.x, line.y, line.spread, fmt="none", ecolor=style["color"], elinewidth=0.7, capsize=2)
+        if line.bars:
+            reach = np.abs(np.transpose(line.bars) - line.y)
+            axes.errorbar(line.x, line.y, reach, fmt="none", ecolor=style["color"], elinewidth=0.7, capsize=2)
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     for axis in itertools.compress((axes.xaxis, axes.yaxis), (chart.log_x, chart.log_y)):

@@ -1,5 +1,6 @@
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,10 @@ import scipy.stats
 from scipy.special import expit
 
 import cs_imaging as cs
+from cs_imaging.studies.experiments import transitions
 from cs_imaging.studies.experiments.problems import Problem, draw
 from cs_imaging.studies.experiments.transitions import half_success, l1_limit
+from cs_imaging.studies.experiments.trials import Trial
 from cs_imaging.studies.protocol import EXPERIMENTS
 
 
@@ -108,3 +111,73 @@ def test_patches_sweeps_epsilon_and_gives_table_2(cli):
     assert all(row["psnr"] >= 20 * np.log10(8 / row["epsilon"]) for row in report["rows"])
     assert cs.read_image("out/patches.png").std() > 10
     assert "conflicts" in cli(*command, "--images", "sample:coins", status=2).err
+
+
+def garrote(x, tau):
+    return x - tau**2 * x / np.maximum(np.abs(x), tau) ** 2
+
+
+def test_a_variant_runs_as_solve_does_and_a_changed_one_is_refused(tmp_path):
+    def run(**options):
+        sizes = {"m": 20, "n": 50, "nonzeros": [9], "noise": [0], "trials": 1}
+        return cs.experiment("recovery", out=tmp_path, variants={"mine": options}, plots=False, **sizes)
+
+    options = {"solver": "isp-hard", "shrinkage": garrote, "stages": 9}
+    (row,) = run(**options).rows
+    A, x, y = draw(Problem(20, 50, nonzeros=9, noise=0.0), 0, 0)
+    with warnings.catch_warnings(action="ignore"):
+        error = np.linalg.norm(cs.solve(A, y, **options) - x) / np.linalg.norm(x)
+    assert (row["solver"], row["error"]) == ("mine", pytest.approx(error))
+    assert run(**options).reused == 1
+    for changes, cause in (
+        ({"stages": 8}, "has changed"),
+        ({"solver": "omp"}, "variant mine"),
+        ({"noise": 1}, "unknown"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            run(**options | changes)
+
+
+@pytest.mark.parametrize(
+    ("name", "variant", "settings"),
+    [
+        ("convergence", "momentum=0.5 shrinkage=numpy:fmax", {""}),
+        ("matrices", "solver=isp-hard", {"projection=exact", "projection=admm", "projection=eftekhari"}),
+        ("patches", "solver=isp-hard stages=5", {""}),
+    ],
+)
+def test_an_experiment_varies_only_what_a_variant_leaves_open(cli, name, variant, settings):
+    sizes = ["--epsilons", 0.2] if name == "patches" else ["--n", 20]
+    report = cli(
+        "experiment", name, "-o", "out", *sizes, "--trials", 1, "--variant", f"v: {variant}", "--no-plots", "--json"
+    )
+    assert {(row["solver"], row["setting"]) for row in json.loads(report.out)["rows"]} == {
+        ("v", one) for one in settings
+    }
+
+
+def test_a_shrinkage_enters_a_phase_transition_with_an_interval():
+    options = {"n": 40, "deltas": [0.5], "signals": ["normal"], "trials": 12, "solvers": ["sl0"]}
+    study = cs.experiment("phase", variants={"garrote": {"shrinkage": garrote, "stages": 60}}, **options)
+    point, low, high = re.search(
+        r"garrote +([\d.]+) .*garrote +([\d.]+) to ([\d.]+)", study.summary, re.DOTALL
+    ).groups()
+    assert 0 < float(low) < float(point) < float(high) < 1
+    assert len(study.plot().axes[0].containers) == 2  # the error bars
+
+
+@pytest.mark.parametrize("slope", [15, 60])
+def test_the_interval_of_a_staircase_holds_the_truth_19_times_in_20(monkeypatch, slope):
+    rng = np.random.default_rng(0)
+
+    def simulated(trial):
+        rho = trial.problem.nonzeros / trial.problem.m
+        return [{"rho": rho, "error": float(rng.random() > expit((0.45 - rho) * slope))}]
+
+    monkeypatch.setattr(transitions, "run_trial", simulated)
+    held = 0
+    for _ in range(200):
+        rows = transitions.run_search(transitions.Search(Trial(Problem(200, 400), (), 0, 0), 30, {}))
+        low, high = transitions.half_success_interval([row["rho"] for row in rows], [not row["error"] for row in rows])
+        held += low <= 0.45 <= high
+    assert 0.9 <= held / 200 < 1

@@ -1,5 +1,6 @@
 """A benchmark's plots: any metric against any axis, the curves of one case, and its pictures side by side."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -133,7 +134,11 @@ def _line(scores: Scores, label: str, points: list[Point], x: str, metric: Metri
     if metric is SECONDS:
         return Line(name, along, [median(cell, "seconds") for cell in cells], solver=_solver(cells[0][0]))
     found = list(filter(None, (Score.of(cell, metric) for cell in cells)))
-    return Line(name, along, [one.mean for one in found], [one.spread for one in found], solver=_solver(cells[0][0]))
+    bars = [
+        (one.mean - one.spread, one.mean + one.spread) for one in found if one.trials > 1 and math.isfinite(one.mean)
+    ]
+    means = [one.mean for one in found]
+    return Line(name, along, means, bars if len(bars) == len(means) else (), solver=_solver(cells[0][0]))
 
 
 def _with_rates(scores: Scores, chart: Chart, points: list[Point], metric: Metric) -> Chart:

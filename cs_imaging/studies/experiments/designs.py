@@ -8,6 +8,7 @@ import numpy as np
 
 from ...sparse.solvers import PROJECTIONS, SOLVERS
 from ..results import Row
+from .contenders import Contender
 from .problems import Problem
 from .trials import Variant
 
@@ -30,7 +31,7 @@ class Design:
     defaults: Row  # every option that the experiment takes
     full: Row  # what the paper's size changes
     problems: Callable[[Row], list[Problem]]
-    variants: Callable[[str], list[Variant]] = lambda solver: [Variant(solver)]
+    variants: Callable[[Contender], list[Variant]] = lambda contender: [Variant(contender)]
 
 
 def _sparse_problems(options: Row) -> list[Problem]:
@@ -68,17 +69,22 @@ def _compressible_problems(options: Row) -> list[Problem]:
     return [Problem(options["m"], options["n"], signal="pareto", q=float(q), noise=noise) for noise, q in pairs]
 
 
-def _parameter_variants(solver: str) -> list[Variant]:
-    if solver not in SOLVERS:
-        raise ValueError(f"convergence follows the stages of the main loop, and {solver} has none")
-    if not SOLVERS[solver].momentum:
-        return [Variant(solver)]
-    shapes = SCAD_AS if SOLVERS[solver].shrinkage == "scad" else ()
-    return [Variant(solver, "momentum", w) for w in MOMENTA] + [Variant(solver, "scad_a", a) for a in shapes]
+def _parameter_variants(contender: Contender) -> list[Variant]:
+    if contender.solver not in SOLVERS:
+        raise ValueError(f"convergence follows the stages of the main loop, and {contender.name} has none")
+    solver = SOLVERS[str(contender.solver)]
+    is_scad = solver.shrinkage == "scad" and contender.shrinkage is None
+    return _varied(contender, momentum=MOMENTA if solver.momentum else (), scad_a=SCAD_AS if is_scad else ())
 
 
-def _projection_variants(solver: str) -> list[Variant]:
-    return [Variant(solver, "projection", rule) for rule in PROJECTIONS] if solver in SOLVERS else [Variant(solver)]
+def _projection_variants(contender: Contender) -> list[Variant]:
+    return _varied(contender, projection=PROJECTIONS if contender.solver in SOLVERS else ())
+
+
+def _varied(contender: Contender, **values: tuple[str | float, ...]) -> list[Variant]:
+    """One option at a time. Those that the user has set stay as they are."""
+    free = [option for option in values if option not in contender.options]
+    return [Variant(contender, option, value) for option in free for value in values[option]] or [Variant(contender)]
 
 
 _ISP = ("isp-hard", "isp-l0", "isp-soft", "isp-l1")

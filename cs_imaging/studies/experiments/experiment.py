@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -10,21 +10,18 @@ from pathlib import Path
 
 from ..._checks import choice, integer, number
 from ..._limits import MAX_PIXELS
-from ..._own_parts import Function, OwnPart, is_own
 from ..._types import Seed
 from ...io.files import FilePath
 from ...io.plotting import require_plotting
-from ...sparse.baselines import find_solver
-from ..fingerprints import fingerprint
 from ..folder import open_ledger
 from ..image_sets import digest
 from ..ledger import Ledger
-from ..names import named_solvers
 from ..protocol import EXPERIMENTS, MAX_TRIALS
 from ..results import Row
 from ..runner import Runner
 from ..study import Study, concluded, fill, listed, recorded_seed
 from . import patches
+from .contenders import contenders_of, enter
 from .designs import DESIGNS, FAMILIES, Design
 from .problems import Problem
 from .reports import report_of
@@ -35,19 +32,13 @@ MAX_LENGTH = 16_000
 GRID_POINTS = 50
 
 
-def _solver(_: str, solver: object) -> object:
-    if not is_own(solver) and solver != "greedy":
-        find_solver(str(solver), {})
-    return solver
-
-
 def _each(check: Callable[[str, object], object]) -> Callable[[str, object], list[object]]:
     """A check for a list, from one for its items."""
     return lambda name, values: [check(name, value) for value in listed(name, values)]
 
 
 _CHECKS: dict[str, Callable[[str, object], object]] = {
-    "solvers": _each(_solver),
+    "solvers": listed,
     "trials": partial(integer, high=MAX_TRIALS),
     "n": partial(integer, low=2, high=MAX_LENGTH),
     "m": partial(integer, high=MAX_LENGTH),
@@ -66,6 +57,7 @@ def experiment(
     name: str,
     *,
     out: FilePath | None = None,
+    variants: Mapping[str, Mapping[str, object]] | None = None,
     full: bool = False,
     seed: Seed = 0,
     workers: int | None = None,
@@ -83,6 +75,9 @@ def experiment(
         The experiment to run.
     out : str or Path, optional
         The folder. Without it, nothing is written.
+    variants : dict, optional
+        By name, sets of the options `solver`, `shrinkage`, `projection` and the settings of `solve`. They run in place
+        of the experiment's usual solvers, and beside any `solvers` that you name.
     full : bool
         The paper's size, in place of one that takes about a minute.
     seed : int or numpy.random.Generator
@@ -112,10 +107,11 @@ def experiment(
         options = _options(name, patches.DEFAULTS, patches.FULL if full else {}, sizes)
     else:
         options = _options(name, DESIGNS[name].defaults, DESIGNS[name].full if full else {}, sizes)
-    solvers = named_solvers(options["solvers"])
+    solvers = options["solvers"] if variants is None or "solvers" in sizes else []
+    contenders = contenders_of(solvers, variants, codes_patches=name == "patches")
     seed = recorded_seed(seed)
     runner = Runner(workers, scheduler, single_threaded=True)
-    runner.check_sendable(OwnPart("solver", solver) for solver in solvers.values() if is_own(solver))
+    runner.check_sendable(part for contender in contenders for part in contender.parts())
     if plots and out is not None:
         require_plotting("plotting (turn it off with --no-plots)")
 
@@ -124,22 +120,22 @@ def experiment(
         signals = patches.random_patches(options["images"], folder, options["trials"], seed, MAX_PIXELS)
         settings = {"seed": seed, "patches": digest(signals)}
         with runner, open_ledger(out, "experiment patches", settings, patches.COLUMNS, patches.KEYS) as ledger:
-            _enter_solvers(ledger, solvers, redo)
-            every = patches.codings(signals, solvers, options["epsilons"])
+            enter(ledger, contenders, redo)
+            every = patches.codings(signals, contenders, options["epsilons"])
             codings = [coding for coding in every if ledger.find(coding.keys) is None]
             fill(ledger, runner, patches.run_coding, codings, progress)
             return concluded(ledger, patches.report_of_patches(ledger.rows, options["trials"]), plots, {})
 
     problems = _problems(DESIGNS[name], options | {"full": full}, sizes)
-    variants = _variants(DESIGNS[name], solvers)
+    entrants = [variant for contender in contenders for variant in DESIGNS[name].variants(contender)]
     with runner, open_ledger(out, f"experiment {name}", {"seed": seed}, COLUMNS, KEYS) as ledger:
-        _enter_solvers(ledger, solvers, redo)
+        enter(ledger, contenders, redo)
         if name == "phase" and not options["grid"]:
-            searches = _searches(ledger, problems, variants, seed, options["trials"])
+            searches = _searches(ledger, problems, entrants, seed, options["trials"])
             fill(ledger, runner, run_search, searches, progress)
         else:
             numbered = product(range(options["trials"]), _on_grid(problems) if name == "phase" else problems)
-            planned = (Trial(problem, tuple(variants), seed, k, name == "convergence") for k, problem in numbered)
+            planned = (Trial(problem, tuple(entrants), seed, k, name == "convergence") for k, problem in numbered)
             trials = _unfinished(ledger, planned)
             fill(ledger, runner, run_trial, trials, progress)
         return concluded(ledger, report_of(name, ledger.rows), plots, {})
@@ -164,29 +160,6 @@ def _problems(design: Design, options: Row, sizes: Row) -> list[Problem]:
         if max(problem.m, problem.nonzeros) > problem.n:
             raise ValueError(f"m ({problem.m}) and nonzeros ({problem.nonzeros}) must not be above n ({problem.n})")
     return problems
-
-
-def _variants(design: Design, solvers: dict[str, str | Function]) -> list[Variant]:
-    variants = []
-    for name, solver in solvers.items():
-        if not is_own(solver):
-            find_solver(name, {})  # refuses greedy, which only codes patches
-        function = OwnPart("solver", solver) if is_own(solver) else None
-        variants += [variant._replace(function=function) for variant in design.variants(name)]
-    return variants
-
-
-def _enter_solvers(ledger: Ledger, solvers: dict[str, str | Function], redo: bool) -> None:
-    for name, solver in solvers.items():
-        is_its = partial(_is_of, name)
-        if is_own(solver):
-            ledger.vouch(f"the solver {name}", fingerprint(OwnPart("solver", solver).function), is_its, redo)
-        elif redo:
-            ledger.drop(is_its)
-
-
-def _is_of(solver: str, row: Row) -> bool:
-    return row["solver"] == solver
 
 
 def _unfinished(ledger: Ledger, trials: Iterable[Trial]) -> list[Trial]:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._kernels.timing import timed
-from ..._own_parts import Function, OwnPart, is_own
+from ..._own_parts import OwnPart
 from ..._pixels import required_range
 from ..._types import Array
 from ...coding.coder import sparse_code
@@ -25,6 +25,7 @@ from ..published import published
 from ..results import Row
 from ..study import Report
 from ..tables import Table, grouped
+from .contenders import Contender
 
 BLOCK = 8
 KEYS = {"atoms": int, "by": str, "means": str, "solver": str, "setting": str, "epsilon": float}
@@ -54,7 +55,7 @@ class Coding:
     """All patches under one solver and one ε: `by` "sparse_code" for the sweep, and "solve" for the table."""
 
     keys: Row
-    solver: str | Function
+    contender: Contender
     patches: Array
 
 
@@ -74,13 +75,14 @@ def random_patches(images: Images, out: Path | None, count: int, seed: int, max_
     return np.array(patches, float).T
 
 
-def codings(patches: Array, solvers: dict[str, str | Function], epsilons: Iterable[float]) -> list[Coding]:
+def codings(patches: Array, contenders: list[Contender], epsilons: Iterable[float]) -> list[Coding]:
     every = []
+    solvers = {contender.name: contender for contender in contenders}
     for (name, solver), epsilon in itertools.product(solvers.items(), epsilons):
         keys = {"atoms": SWEPT_ATOMS, "by": "sparse_code", "means": "kept", "solver": name, "setting": ""}
         every.append(Coding(keys | {"epsilon": epsilon}, solver, patches))
     of_the_table = [row for row in TABLE_ROWS.values() if row[0] in solvers]
-    of_the_table += [(name, "") for name, solver in solvers.items() if is_own(solver)]
+    of_the_table += [(name, "") for name, one in solvers.items() if isinstance(one.solver, OwnPart) or one.options]
     for (name, projection), atoms, means in itertools.product(of_the_table, TABLE_ATOMS, ("kept", "removed")):
         keys = {"atoms": atoms, "by": "solve", "means": means, "solver": name, "setting": projection}
         signals = patches if means == "kept" else patches - patches.mean(axis=0)
@@ -106,15 +108,16 @@ def run_coding(coding: Coding, threads: int) -> list[Row]:
 
 def _codes(coding: Coding, dictionary: Array, threads: int) -> scipy.sparse.csc_array:
     epsilon = coding.keys["epsilon"]
+    _, solver, tuning, _ = coding.contender
+    options: Row = {"epsilon": epsilon, "threads": threads, **tuning}
     if coding.keys["by"] == "sparse_code":
-        return sparse_code(dictionary, coding.patches, epsilon=epsilon, solver=coding.solver, threads=threads)
-    if is_own(coding.solver):
-        solver = OwnPart("solver", coding.solver)
+        given = solver.function if isinstance(solver, OwnPart) else solver
+        return sparse_code(dictionary, coding.patches, solver=given, **options)
+    if isinstance(solver, OwnPart):
         columns = [solver(dictionary, y, epsilon, shape=dictionary.shape[1:], real=True) for y in coding.patches.T]
         return scipy.sparse.csc_array(np.array(columns, float).T)
     projection = coding.keys["setting"] or "exact"
-    x = solve(dictionary, coding.patches, solver=coding.solver, epsilon=epsilon, projection=projection, threads=threads)
-    return scipy.sparse.csc_array(x)
+    return scipy.sparse.csc_array(solve(dictionary, coding.patches, solver=solver, projection=projection, **options))
 
 
 def report_of_patches(rows: list[Row], count: int) -> Report:

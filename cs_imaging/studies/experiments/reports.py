@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..study import Report
 from ..tables import Table, grouped, mean, median
 from .designs import FAMILIES
 from .transitions import SUCCESS as PHASE_SUCCESS
-from .transitions import half_success, l1_limit
+from .transitions import half_success, half_success_interval, l1_limit
 from .trials import FINAL
 
 SUCCESS = 1e-3  # the ISP and IPP papers' criterion
@@ -163,9 +164,25 @@ def _gini_cell(cell: list[Row]) -> str:
     return f"{_gini(cell):.3f}"
 
 
+def _outcomes(cell: list[Row]) -> tuple[list[float], list[bool]]:
+    return [row["nonzeros"] / row["m"] for row in cell], [row["error"] < PHASE_SUCCESS for row in cell]
+
+
 def _transition(cell: list[Row]) -> float:
     """The ρ of 50 % success."""
-    return half_success([row["nonzeros"] / row["m"] for row in cell], [row["error"] < PHASE_SUCCESS for row in cell])
+    return half_success(*_outcomes(cell))
+
+
+def _interval_cell(cell: list[Row]) -> str:
+    return "{:.3f} to {:.3f}".format(*half_success_interval(*_outcomes(cell)))
+
+
+def _transition_lines(runs: list[Row]) -> list[Line]:
+    cells = grouped(runs, "label", "delta")
+    return [
+        replace(line, bars=[half_success_interval(*_outcomes(cells[line.label, delta])) for delta in line.x])
+        for line in _lines(runs, "delta", _transition)
+    ]
 
 
 def _transition_cell(cell: list[Row]) -> str:
@@ -184,10 +201,11 @@ def _phase(rows: list[Row]) -> Findings:
         title = f"n = {n}, {'±1' if signal == 'sign' else signal} non-zeros"
         table = _table(f"{title}: the ρ = s/m of 50 % success", runs, "delta", "δ", _transition_cell)
         table.rows.append(["ℓ1 limit", *(f"{l1_limit(delta):.3f}" for delta in grouped(runs, "delta")), ""])
-        tables.append(table)
+        intervals = _table(f"{title}: the 95 % interval of that ρ", runs, "delta", "δ", _interval_cell)
+        tables += [table, replace(intervals, notes=["Each is over the random problems, by the profile likelihood."])]
         deltas = np.linspace(0.02, 0.98, 49).tolist()
         limit = Line("ℓ1 limit", deltas, [l1_limit(delta) for delta in deltas], reference=True)
-        charts.append(Chart(title, "δ = m/n", "ρ = s/m at 50 % success", [*_lines(runs, "delta", _transition), limit]))
+        charts.append(Chart(title, "δ = m/n", "ρ = s/m at 50 % success", [*_transition_lines(runs), limit]))
         for label, solver_runs in grouped(runs, "label").items():
             points = grouped(solver_runs, "delta", "nonzeros").items()
             dots = [(d, s / cell[0]["m"], _success(cell, PHASE_SUCCESS) / 100) for (d, s), cell in points]

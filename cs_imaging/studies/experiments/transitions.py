@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
-from scipy.special import expit, ndtr
+from scipy.special import chdtri, expit, ndtr
 
 from ..results import Row
 from .trials import Trial, run_trial
@@ -14,6 +14,15 @@ from .trials import Trial, run_trial
 SUCCESS = 1e-2  # the SL0 papers' criterion: a squared relative error under 1e-4
 FIRST_STRIDE = 0.16  # in ρ
 LAST_STRIDE = 0.02
+# The logistic curve's slope is in logits for this much of ρ. A weak pull toward a typical one, of −1, keeps it finite
+# and negative where trials are few or split cleanly.
+RHO_UNIT = 0.02
+PULL = 0.05
+FLATTEST = 0.05
+STEEPEST = 30.0
+# A staircase makes the curve look steeper than it is, so the interval's cut-off grows by this over the count of trials.
+# Fitted on simulated staircases of 10 to 100 trials, with slopes from 0.4 to 3.
+FEW_TRIALS = 15
 
 
 def l1_limit(delta: float) -> float:
@@ -61,14 +70,26 @@ def half_success(rho: Sequence[float], success: Sequence[bool]) -> float:
     centre = float(np.mean(rho))
     if outcomes.min() == outcomes.max():
         return math.nan
-    design = np.column_stack([np.ones(len(rho)), (np.array(rho) - centre) / 0.02])
+    design = np.column_stack([np.ones(len(rho)), (np.array(rho) - centre) / RHO_UNIT])
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        # A weak pull toward a typical slope keeps it finite and negative where trials are few or split cleanly.
         logits = design @ weights
-        pull = 0.1 * (weights[1] + 1)
-        value = np.sum(np.logaddexp(0, logits) - outcomes * logits) + 5 * pull**2
-        return value, (expit(logits) - outcomes) @ design + [0, pull]
+        value = np.sum(np.logaddexp(0, logits) - outcomes * logits) + PULL * (weights[1] + 1) ** 2
+        return value, (expit(logits) - outcomes) @ design + [0, 2 * PULL * (weights[1] + 1)]
 
-    offset, slope = minimize(loss, [0.0, -1.0], jac=True, bounds=[(None, None), (None, -0.05)]).x
-    return float(np.clip(centre - 0.02 * offset / slope, min(rho), max(rho)))
+    offset, slope = minimize(loss, [0.0, -1.0], jac=True, bounds=[(None, None), (None, -FLATTEST)]).x
+    return float(np.clip(centre - RHO_UNIT * offset / slope, min(rho), max(rho)))
+
+
+def half_success_interval(rho: Sequence[float], success: Sequence[bool]) -> tuple[float, float]:
+    """The 95 % interval of `half_success`, by the profile likelihood."""
+    tried, which, counts = np.unique(rho, return_inverse=True, return_counts=True)
+    successes = np.bincount(which, np.array(success, float))
+    midpoints = np.linspace(0, 1, 1001)
+    losses = []
+    for slope in np.geomspace(FLATTEST, STEEPEST, 60):
+        logits = slope * (midpoints[:, None] - tried) / RHO_UNIT
+        losses.append(np.logaddexp(0, logits) @ counts - logits @ successes + PULL * (slope - 1) ** 2)
+    profile = np.min(losses, axis=0)
+    inside = midpoints[2 * (profile - profile.min()) <= chdtri(1, 0.05) * (1 + FEW_TRIALS / len(rho))]
+    return float(inside[0]), float(inside[-1])

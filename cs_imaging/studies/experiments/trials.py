@@ -17,6 +17,7 @@ from ...sparse.factorization import factorize
 from ...sparse.solve import solution_of
 from ...sparse.systems import Settings
 from ..results import Row
+from .contenders import Contender
 from .problems import Problem, draw
 
 KEYS = {"m": int, "n": int, "matrix": str, "matrix_parameter": float, "signal": str, "nonzeros": int, "q": float}
@@ -27,12 +28,11 @@ HISTORY_STAGES = range(5, 201, 5)
 
 
 class Variant(NamedTuple):
-    """A solver, with at most one option changed."""
+    """A contender, with at most one option that the experiment changes."""
 
-    solver: str
+    contender: Contender
     option: str = ""
     value: str | float | None = None
-    function: OwnPart | None = None  # if it is the user's
 
     @property
     def setting(self) -> str:
@@ -50,7 +50,7 @@ class Trial:
     by_stage: bool = False
 
     def keys(self, variant: Variant, stage: int = FINAL) -> Row:
-        names = {"solver": variant.solver, "setting": variant.setting, "trial": self.trial, "stage": stage}
+        names = {"solver": variant.contender.name, "setting": variant.setting, "trial": self.trial, "stage": stage}
         return self.problem._asdict() | names
 
 
@@ -70,13 +70,14 @@ def run_trial(trial: Trial, _threads: int = 1) -> list[Row]:
             return trial.keys(variant, stage) | scores | {"seconds": seconds}
 
         for variant in trial.variants:
-            if variant.function is not None:
-                run_user_solver = partial(variant.function, matrix, y, epsilon, shape=x.shape, real=True, finite=False)
+            _, solver, options, shrinkage = variant.contender
+            if isinstance(solver, OwnPart):
+                run_user_solver = partial(solver, matrix, y, epsilon, shape=x.shape, real=True, finite=False)
                 rows.append(score(variant, FINAL, *timed_warm(run_user_solver)))
                 continue
-            tuning: Any = {variant.option: variant.value} if variant.option else {}
+            tuning: Any = options | ({variant.option: variant.value} if variant.option else {})
             projection = tuning.pop("projection", "exact")
-            request = Settings(find_solver(variant.solver, tuning), epsilon, projection, trial.by_stage)
+            request = Settings(find_solver(solver, tuning), epsilon, projection, trial.by_stage, shrinkage)
             (solution, _), seconds = timed_warm(partial(solution_of, factors, y, request, True, 1))
             if solution.history is not None:
                 last = len(solution.history)
