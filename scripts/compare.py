@@ -58,6 +58,7 @@ SECTIONS = {
     "signals": signals.against_spgl1,
     "operator": signals.on_an_operator,
     "patches": patches.against_omp,
+    "denoising": patches.denoising,
     "whole": whole.against_total_variation,
     "startup": commands.startup,
     "benchmark": commands.default_benchmark,
@@ -82,6 +83,7 @@ NEED_DATA = {
     "sensings",
     "release",
     "patches",
+    "denoising",
     "whole",
     "benchmark",
 }

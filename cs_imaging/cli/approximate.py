@@ -9,6 +9,8 @@ import cs_imaging as cs
 
 from .._checks import size_text
 from .._kernels.timing import timed
+from .._pixels import known_range, required_range
+from .._types import Options
 from ..blocks.matrices import DEFAULT_BLOCK
 from ..io.figures import image_panel, write_figure
 from ..io.image_output import SUFFIXES, check_holds, save_image
@@ -34,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stride", type=int, metavar="N", help="step between patches (default: half the block)")
     text = f"greedy, which is the fast one, or {options.SOLVER_HELP} (default: {DEFAULT_CODING_SOLVER})"
     add("--solver", default=DEFAULT_CODING_SOLVER, metavar="NAME", help=text)
+    add("--reference", metavar="IMAGE", help="the clean image, if IMAGE is a noisy one: score against it too")
     options.add_output(parser, "OUT", "the approximated image: .png, .tif or .npy", required=False)
     add("--codes", metavar="FILE.npz", help="the codes, from which the image can be rebuilt")
     add("--figure", metavar="FILE", help="original, approximation and a map of atoms per patch: .png, .pdf or .svg")
@@ -45,6 +48,15 @@ def execute(args: argparse.Namespace) -> None:
     options.check_outputs(args, out=SUFFIXES, codes=(".npz",), figure=FIGURE_SUFFIXES)
     options.check_figure(args.figure)
     image = cs.read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
+    reference = None
+    if args.reference:
+        reference = cs.read_image(args.reference, gray=args.gray, max_pixels=args.max_pixels)
+        if reference.shape != image.shape:
+            raise ValueError(
+                f"the reference is {size_text(reference.shape)}, but the image is {size_text(image.shape)}"
+            )
+        if args.data_range is None and known_range(image, None) is None:  # noise takes an image past black and white
+            args.data_range = required_range(reference, None)
     approximate = cs.approximate
     if args.out:
         check_holds(args.out, image.shape)
@@ -53,13 +65,26 @@ def execute(args: argparse.Namespace) -> None:
         result, seconds = timed(lambda: approximate(image, progress=wants_progress(), **options.picked(args, names)))
     width, patches = result.codes.shape
     white = result.data_range
+    facts: Options = {"shape": image.shape, "solver": args.solver, "patches": patches, "seconds": seconds}
+    facts |= {name: getattr(result, name) for name in ("epsilon", "psnr", "mean_atoms", "max_error", "gini")}
+    quality = f"PSNR {result.psnr:.2f} dB"
+    panels = [image_panel("original", image, white), *result.panels()] if args.figure else []
+    if reference is not None:
+        # `psnr` is the score against the reference, as in the other commands.
+        facts |= {score.__name__: score(reference, result.image, data_range=white) for score in (cs.psnr, cs.ssim)}
+        facts |= {"input_psnr": cs.psnr(reference, image, data_range=white), "fit_psnr": result.psnr}
+        quality = "PSNR {psnr:.2f} dB, SSIM {ssim:.4f} against the reference; the input has {input_psnr:.2f} dB"
+        quality = quality.format(**facts)
+        titles = f"input: PSNR {facts['input_psnr']:.2f} dB", f"approximation: PSNR {facts['psnr']:.2f} dB"
+        panels[:2] = [image_panel(*pair, white) for pair in zip(titles, (image, result.image), strict=True)]
+        panels.insert(0, image_panel("reference", reference, white))
     lines: dict[str, str | None] = {
         "image": size_text(image.shape),
         "patches": f"{patches:,} of {result.block}×{result.block}, stride {result.stride}",
         "solved": f"dictionary {size_text(result.dictionary.shape)}, solver {args.solver}, in {seconds:.3g} s",
         "atoms": f"{result.mean_atoms:.2f} per patch on average, Gini index {result.gini:.4f}",
         "error": f"at most {result.max_error:.6g}, for epsilon {result.epsilon:g}",
-        "quality": f"PSNR {result.psnr:.2f} dB",
+        "quality": quality,
         "wrote": written(args.out, args.codes, args.figure),
     }
     if args.out:
@@ -67,10 +92,7 @@ def execute(args: argparse.Namespace) -> None:
     if args.codes:
         result.save(args.codes)
     if args.figure:
-        panels = [image_panel("original", image, white), *result.panels()]
         write_figure(
             args.figure, panels, f"epsilon {result.epsilon:g}; {result.mean_atoms:.2f} atoms per patch, of {width}"
         )
-    facts = {"shape": image.shape, "solver": args.solver, "patches": patches, "seconds": seconds}
-    scores = {name: getattr(result, name) for name in ("epsilon", "psnr", "mean_atoms", "max_error", "gini")}
-    print_report(args, facts | scores, lines)
+    print_report(args, facts, lines)

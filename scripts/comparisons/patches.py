@@ -1,4 +1,4 @@
-"""`sparse_code` against OMP."""
+"""`sparse_code` against OMP, and as a denoiser."""
 
 from functools import partial
 
@@ -8,6 +8,7 @@ import spams
 from sklearn.linear_model import orthogonal_mp_gram
 
 import cs_imaging as cs
+from cs_imaging._kernels.timing import timed
 from cs_imaging.studies.tables import Table
 
 from .common import THREADS, data_folder, race
@@ -50,3 +51,22 @@ def against_omp() -> Table:
             rows.append([name, str(epsilon), *sparsity, *time, str(outside)])
     header = ["", "ε", "mean atoms", "% over SPAMS", "ms", "time over SPAMS", "patches outside ε"]
     return Table(f"{COUNT} patches of Set11 over the 64×256 DCT", header, rows)
+
+
+def denoising() -> Table:
+    """Elad and Aharon's scheme over the DCT, beside `nonlocal` on the same noisy pixels."""
+    images = [cs.read_image(path) for path in sorted((data_folder() / "set11").iterdir())]
+    rows = []
+    for sigma in (10, 25):
+        scores, seconds = [], []
+        for image in images:
+            noisy = image + np.random.default_rng(0).normal(0, sigma, image.shape)
+            within = {"epsilon": 1.15 * 8 * sigma / 255, "stride": 1, "solver": "greedy", "data_range": 255}
+            coded, coding = timed(partial(cs.approximate, noisy, **within))
+            taken = cs.Pixels(image.shape, mask=np.ones(image.shape, bool)).measurements(noisy, noise=sigma)
+            found, finding = timed(partial(cs.reconstruct, taken, method="nonlocal"))
+            scores.append([cs.psnr(image, one) for one in (noisy, coded.image, found)])
+            seconds.append([coding, finding])
+        rows.append([str(sigma), *(f"{value:.2f}" for value in (*np.mean(scores, 0), *np.median(seconds, 0)))])
+    header = ["noise", "noisy", "patches", "nonlocal", "seconds of patches", "seconds of nonlocal"]
+    return Table("Denoising Set11: mean PSNR", header, rows)

@@ -1,4 +1,5 @@
 import itertools
+import json
 
 import numpy as np
 import pytest
@@ -146,3 +147,17 @@ def test_with_a_limit_on_atoms_omp_is_scikit_learns_and_the_default_is_better(pa
 def test_a_solver_that_falls_short_is_named(patches):
     with pytest.warns(UserWarning, match="the solver <lambda> cannot bring 120 of 120"):
         assert not cs.sparse_code(DCT, patches, epsilon=0.01, solver=lambda A, y, epsilon: np.zeros(256)).nnz
+
+
+@pytest.mark.parametrize("suffix", [".png", ".npy"])
+def test_denoising_is_scored_against_the_clean_image(cli, photo, suffix):
+    noisy = photo + np.random.default_rng(0).normal(0, 20, photo.shape)
+    noisy = noisy.clip(0, 255).round().astype(np.uint8) if suffix == ".png" else noisy
+    cs.write_image("clean.png", photo)
+    cs.write_image("noisy.png", noisy) if suffix == ".png" else np.save("noisy.npy", noisy)
+    command = ["approximate", f"noisy{suffix}", "--epsilon", 0.72, "--solver", "greedy", "--stride", 2, "--reference"]
+    report = json.loads(cli(*command, "clean.png", "--figure", "f.png", "--json").out)
+    found = cs.approximate(noisy, epsilon=0.72, solver="greedy", stride=2, data_range=255)
+    assert (report["psnr"], report["fit_psnr"]) == (cs.psnr(photo, found.image), found.psnr)
+    assert report["psnr"] - 5 > report["input_psnr"] == cs.psnr(photo, noisy)
+    assert "the reference is 172×448" in cli(*command, "sample:text", status=2).err
