@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import size_text
-from .._pixels import checked_image, checked_range, known_range, magnitude
+from .._checks import numeric_array, size_text
+from .._pixels import checked_image, checked_range, is_stack, known_range, magnitude
 from .._types import Array
 from ..io.figures import Panel, draw_panel, error_panel, image_panel
 from ..io.plotting import FONT_SIZE, literal, new_figure
 from ..metrics import psnr
+from ..reconstruction.result import Result
 from .plots import centred_places
 
 if TYPE_CHECKING:
@@ -42,7 +43,8 @@ def plot(
     Parameters
     ----------
     images : dict
-        Arrays or results of `reconstruct`, by their titles; or one of them. For a video, give one frame.
+        Arrays or results of `reconstruct`, by their titles; or one of them. The result of a video shows its
+        middle frame, and so do the arrays of its shape. For another frame, give that alone.
     reference : array, optional
         The original. It adds each image's PSNR, and a row of absolute errors on one scale.
     zoom : (slice, slice), optional
@@ -61,8 +63,12 @@ def plot(
     >>> results = {"IPP": cs.reconstruct(cs.measure(image))}
     >>> cs.plot(results, reference=image, zoom=(slice(60, 120), slice(200, 260))).savefig("figure.pdf")
     """
-    named = _checked(images)
-    truth = None if reference is None else checked_image("reference", reference)
+    given: Mapping[str, Any] = images if isinstance(images, Mapping) else {"image": images}
+    if not 0 < len(given) <= MOST_IMAGES:
+        raise ValueError(f"images must hold from 1 to {MOST_IMAGES} images, but it has {len(given)}")
+    video = next((item.image.shape for item in given.values() if isinstance(item, Result) and item.has_frames), None)
+    named = {str(name): _picture(str(name), item, video) for name, item in given.items()}
+    truth = None if reference is None else _picture("reference", reference, video)
     first = next(iter(named.values())) if truth is None else truth
     for name, image in named.items():
         if image.shape != first.shape:
@@ -72,7 +78,8 @@ def plot(
     white = known_range(first, checked_range(data_range))
     if truth is not None and (white is not None or truth.dtype.kind == "c"):
         named = {f"{name}\n{psnr(truth, image, data_range=white):.2f} dB": image for name, image in named.items()}
-    return compared(list(named.items()), truth, zoom, white)
+    title = "" if video is None else f"frame {video[0] // 2}, of 0 to {video[0] - 1}"
+    return compared(list(named.items()), truth, zoom, white, title)
 
 
 def compared(
@@ -112,11 +119,14 @@ def _square(corner: tuple[int, ...], side: int) -> Zoom:
     return slice(row * side, (row + 1) * side), slice(column * side, (column + 1) * side)
 
 
-def _checked(images: Any) -> dict[str, Array]:
-    named = images if isinstance(images, Mapping) else {"image": images}
-    if not 0 < len(named) <= MOST_IMAGES:
-        raise ValueError(f"images must hold from 1 to {MOST_IMAGES} images, but it has {len(named)}")
-    return {str(name): checked_image(str(name), getattr(item, "image", item)) for name, item in named.items()}
+def _picture(name: str, item: Any, video: tuple[int, ...] | None) -> Array:
+    """Of an array with the shape of the `video`, the middle frame. An MRI series may have slices within that."""
+    pixels = numeric_array(name, getattr(item, "image", item))
+    if pixels.shape == video:
+        pixels = pixels[len(pixels) // 2]
+        while pixels.ndim > 3 or (pixels.dtype.kind == "c" and is_stack(pixels.shape)):
+            pixels = pixels[len(pixels) // 2]
+    return checked_image(name, pixels)
 
 
 def _checked_zoom(zoom: Any, shape: tuple[int, ...]) -> Zoom:

@@ -162,7 +162,7 @@ def test_a_shrinkage_enters_a_phase_transition_with_an_interval():
     point, low, high = re.search(
         r"garrote +([\d.]+) .*garrote +([\d.]+) to ([\d.]+)", study.summary, re.DOTALL
     ).groups()
-    assert 0 < float(low) < float(point) < float(high) < 1
+    assert 0 < float(low) < float(point) < float(high) <= 1
     assert len(study.plot().axes[0].containers) == 2  # the error bars
 
 

@@ -1,6 +1,7 @@
 """Tables and figures for a paper, and what a notebook shows."""
 
 import io
+import itertools
 import json
 import re
 from pathlib import Path
@@ -82,3 +83,35 @@ def test_curves_and_figures_from_the_command_line(cli, photo):
     assert "give --reference" in cli(*command, status=2).err
     assert "1.8 bits per pixel" in cli(*command, "--reference", "a.png").out
     assert Path("c.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_plot_shows_a_frame_of_a_video(photo):
+    video = np.stack([photo[k : k + 32, :48] for k in range(3)])
+    result = cs.reconstruct(cs.measure(video, frames=True, sensing="pixels"), method="linear", full_output=True)
+    for reference in (video, video[1]):
+        figure = cs.plot(result, reference=reference)
+        original, shown, _ = (image.get_array() for axes in figure.axes for image in axes.images)
+        np.testing.assert_array_equal([original, shown], [video[1], result.image[1]])
+        assert figure.get_suptitle() == "frame 1, of 0 to 2"
+
+
+def test_titles_stay_inside_and_a_short_row_of_panels_is_centred(photo):
+    figure = cs.plot({f"a method with a long name and many settings, number {k}": photo for k in range(9)})
+    figure.draw_without_rendering()
+    titles = [axes.title.get_window_extent() for axes in figure.axes]
+    assert all(box.x0 >= 0 and box.x1 <= figure.bbox.width for box in titles)
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(titles, 2))
+    assert titles[5].x0 == pytest.approx(figure.bbox.width - titles[8].x1, abs=3)
+
+
+def test_a_legend_names_a_variants_method(photo):
+    study = cs.benchmark([photo], variants={"quick": {"solver": "sl0"}}, ratios=[0.3], trials=1)
+    assert [text.get_text().strip() for text in study.plot().legends[0].texts] == ["quick (sl0)"]
+
+
+def test_the_tables_of_set11_have_whole_names_both_metrics_and_no_empty_row(data):
+    study = cs.benchmark(data / "set11", solvers=["sl0"], ratios=[0.1], trials=2)
+    latex = study.latex()
+    assert all(word in latex for word in ("& Monarch &", "& barbara &", "SSIM", r"$\pm$", "published"))
+    assert "published" not in study.latex("psnr", by_image=False)  # the paper has only three of the images
+    assert not re.search(r"^[^&\n]*(& *)+\\\\$", latex, re.MULTILINE)
