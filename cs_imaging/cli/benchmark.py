@@ -28,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sensings", nargs="+", metavar="S", help=text + "and 32×32 blocks without overlap. NAME=S gives one a name")
     add("--ratios", nargs="+", type=float, metavar="R", help=f"default: {' '.join(map(str, TABLE3_RATIOS))}")
     add("--solvers", nargs="+", metavar="S", help=f"{options.SOLVER_HELP} (default: {' '.join(TABLE3_SOLVERS)})")
-    text = f"{', '.join(METHODS)}; or MODULE:NAME, your own f(measurements) (default: blocks)"
+    text = f"{', '.join(METHODS)}; or MODULE:NAME, your own f(measurements), which NAME=MODULE:NAME "
+    text += "gives a name (default: blocks)"
     add("--methods", nargs="+", metavar="M", help=text)
     text = 'a named set of options of run, such as "no momentum: preset=paper momentum=0". Give it once for each, '
     text += "in place of --solvers and --methods"
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    names: tuple[str, ...] = ("ratios", "solvers", "methods", "trials", "baseline", "target", "curves", "gray")
+    names: tuple[str, ...] = ("ratios", "solvers", "trials", "baseline", "target", "curves", "gray")
     names += ("save_images", "save_measurements", *options.RECOVERY, *options.STUDY)
     settings = options.picked(args, names) | options.sensing_options(args)
     if args.variant:
@@ -62,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
         settings["sweep"] = _sweep(args.sweep)
     if args.external and not all("=" in text for text in args.external):
         raise ValueError('--external must be like "CSNet=FOLDER"')
-    for option in ("sensings", "metrics", "external"):
+    for option in ("sensings", "methods", "metrics", "external"):
         if getattr(args, option):
             settings[option] = _by_name(option, getattr(args, option))
     with compile_notice():

@@ -30,7 +30,8 @@ def print_report(args: argparse.Namespace, facts: Options, lines: dict[str, str 
 
 def print_study(args: argparse.Namespace, study: "Study") -> None:
     if args.json:
-        print_report(args, {"out": args.out, "rows": study.rows, "failed": study.failed, "reused": study.reused}, {})
+        facts = {name: getattr(study, name) for name in ("rows", "failed", "reused", "differences", "targets")}
+        print_report(args, {"out": args.out, **facts}, {})
     else:
         print(f"{study.summary}\n\nwrote {args.out}")
 

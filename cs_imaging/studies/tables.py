@@ -12,8 +12,13 @@ from typing import Any
 from .results import Row
 
 TERMINAL_WIDTH = 80  # characters. A wider table is split.
-PAGE_WIDTH = 62  # in LaTeX's small type,
-TIGHT_PAGE_WIDTH = 76  # and in its footnote size
+# LaTeX's sizes of type, by the characters that then fit across the text of its class article.
+TYPE_SIZES = {
+    62: r"\small",
+    76: r"\footnotesize\setlength{\tabcolsep}{4pt}",
+    88: r"\scriptsize\setlength{\tabcolsep}{3pt}",
+}
+LONG_HEADING = 16  # characters. In LaTeX, a longer one breaks at its last comma.
 PAGE_ROWS = 48
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -89,16 +94,20 @@ class Table:
 
     def latex(self, label: str) -> str:
         """A float that needs no package. A wide table has its parts one below the other, and a long one goes on."""
-        is_wide = len(self._parts(PAGE_WIDTH)) > 1
+        header = [",\n".join(text.rsplit(", ", 1)) if len(text) > LONG_HEADING else text for text in self.header]
+        rows = [[type(cell)(cell.replace(" ± ", "±")) for cell in row] for row in self.rows]
+        parts = replace(self, header=header, rows=rows)._parts(max(TYPE_SIZES))
+        width = max(sum(_widths(part)) + 2 * (len(part.header) - 1) for part in parts)
+        size = next((size for room, size in TYPE_SIZES.items() if width <= room), TYPE_SIZES[max(TYPE_SIZES)])
+        if len(rows) > PAGE_ROWS / 2 and width <= min(TYPE_SIZES):
+            size = list(TYPE_SIZES.values())[1]
         pages: list[list[Table]] = [[]]
-        for part in self._parts(TIGHT_PAGE_WIDTH):
+        for part in parts:
             for first in range(0, len(part.rows) or 1, PAGE_ROWS):
                 piece = replace(part, rows=part.rows[first : first + PAGE_ROWS])
                 if pages[-1] and sum(len(one.rows) + 3 for one in (*pages[-1], piece)) > PAGE_ROWS:
                     pages.append([])
                 pages[-1].append(piece)
-        is_tight = is_wide or len(self.rows) > PAGE_ROWS / 2
-        size = r"\footnotesize\setlength{\tabcolsep}{4pt}" if is_tight else r"\small"
         floats = []
         for number, pieces in enumerate(pages, 1):
             caption = " ".join([f"{self.title}.", *self.notes]) if number == 1 else f"{self.title} (continued)."
@@ -110,7 +119,8 @@ class Table:
 
 
 def _widths(table: Table) -> list[int]:
-    return [max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)]
+    columns = zip(table.header, *table.rows, strict=True)
+    return [max(len(line) for cell in column for line in cell.split("\n")) for column in columns]
 
 
 def _plain(text: str) -> str:
@@ -120,8 +130,7 @@ def _plain(text: str) -> str:
 
 def _tabular(table: Table) -> str:
     def line(cells: list[str]) -> str:
-        texts = (rf"\textbf{{{escaped(cell)}}}" if isinstance(cell, Best) else escaped(cell) for cell in cells)
-        return " & ".join(texts) + r" \\"
+        return " & ".join(map(_latex_cell, cells)) + r" \\"
 
     columns = "l" * table.fixed + "r" * (len(table.header) - table.fixed)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(table.header)]
@@ -129,6 +138,12 @@ def _tabular(table: Table) -> str:
         first, *others = group
         lines += [r"\hline", line(first), *(line(["", *row[1:]] if table.grouped else row) for row in others)]
     return "\n".join([*lines, r"\hline", r"\end{tabular}"])
+
+
+def _latex_cell(cell: str) -> str:
+    if "\n" in cell:
+        return r"\shortstack[r]{\strut " + escaped(cell).replace("\n", r"\\") + "}"
+    return rf"\textbf{{{escaped(cell)}}}" if isinstance(cell, Best) else escaped(cell)
 
 
 def escaped(text: str) -> str:

@@ -14,13 +14,14 @@ from numpy.typing import ArrayLike
 
 from ..._checks import integer, number, warn
 from ..._limits import MAX_PIXELS
-from ..._own_parts import Function, OwnPart
+from ..._own_parts import Function, OwnPart, is_own
 from ..._pixels import checked_range
 from ..._types import Seed
 from ...blocks.matrices import MatrixSource
 from ...io.arrays import ArraySource
 from ...io.files import FilePath
 from ...io.plotting import require_plotting
+from ...reconstruction.methods import METHODS
 from ...sparse.solvers import Tuning, check_keywords
 from ..folder import VERSION, open_ledger
 from ..heard import heard
@@ -51,7 +52,7 @@ def benchmark(
     sensings: Sensings | None = None,
     ratios: Iterable[float] | None = None,
     solvers: Iterable[str | Function] | None = None,
-    methods: Iterable[str | Function] | None = None,
+    methods: Iterable[str | Function] | Mapping[str, str | Function] | None = None,
     external: Mapping[str, FilePath] | None = None,
     sweep: Mapping[str, Iterable[float]] | None = None,
     metrics: Mapping[str, str | Function] | Iterable[str | Function] | None = None,
@@ -107,8 +108,9 @@ def benchmark(
     solvers : list of str or callable, optional
         For blocks. By default "ipp-scad", "isp-hard" and "sl0", or only the first with `sensings`, a `denoiser` or
         a method of your own.
-    methods : list of str or callable, optional
-        "blocks" by default. Your own is ``method(measurements) -> image``, in the image's shape and units.
+    methods : list of str or callable, or dict, optional
+        "blocks" by default. Your own is ``method(measurements) -> image``, in the image's shape and units. A dict
+        gives yours their names.
     external : dict, optional
         By the name of another program, the folder of the pictures that it made of the saved measurements.
     sweep : dict, optional
@@ -173,7 +175,7 @@ def benchmark(
         sensings if sensings is None or isinstance(sensings, Mapping) else listed("sensings", sensings),
         None if ratios is None else listed("ratios", ratios),
         None if solvers is None else listed("solvers", solvers),
-        None if methods is None else listed("methods", methods),
+        None if methods is None else _named_methods(methods),
         variants,
         checked_folders(external),
         cache(partial(_first_shape, images)),
@@ -223,6 +225,16 @@ def _study(work: Work, baseline: str | None, target: float | None, failed: dict[
         charts.draw_side_by_side(ledger.path, scores, work.files, shown, *work.first_original())
     study = concluded(ledger, report, work.wanted.pictures, failed | work.failed)
     return replace(study, differences=report.differences, targets=report.targets)
+
+
+def _named_methods(methods: object) -> dict[str, str | Function]:
+    if not isinstance(methods, Mapping):
+        return named("method", listed("methods", methods), METHODS)
+    by_name = checked_names("methods", methods, '{"joint": "joint", "Ours": function}')
+    for name, method in by_name.items():
+        if name != method and (name in METHODS or not is_own(method)):
+            raise ValueError(f"a built-in method keeps its name, and yours needs another: see {name}")
+    return by_name
 
 
 def _checked_metrics(metrics: object) -> dict[str, OwnPart]:

@@ -33,7 +33,7 @@ def setup(scores: Scores) -> str:
     optional = ("selection", "mask", "means", "dictionary", "normalize", "effort", "shrinkage", *FOR_READINGS)
     changes = {name: settings.get(name) for name in optional} | {"noise": settings["noise"] or None}
     changes |= settings["tuning"] | {scores.sweep: None}
-    details = "".join(f", {name} {value}" for name, value in changes.items() if value is not None)
+    details = "".join(f", {_setting(name, value)}" for name, value in changes.items() if value is not None)
     used = presets(scores)
     if "variants" not in settings:
         return f"Sensing: {sensings}. Preset: {used[0]}{details}." if used else f"Sensing: {sensings}{details}."
@@ -101,6 +101,12 @@ def gaps(scores: Scores) -> list[str]:
     )
 
 
+def _setting(name: str, value: object) -> str:
+    if isinstance(value, bool):
+        return f"{name} {'on' if value else 'off'}"
+    return f"a given {name}" if str(value).startswith("array ") else f"{name} {value}"
+
+
 def _setup_of(scores: Scores, row: Row) -> Row:
     return scores.settings | scores.record.get("variants", {}).get(row.get("variant"), {})
 
@@ -111,7 +117,7 @@ def _sensing(scores: Scores, name: str) -> str:
     if kind != "blocks" or name in scores.record.get("own_sensings", ()):
         return name if name == kind else f"{name} ({kind})"
     side = settings["block"]
-    matrix = "your own" if settings["matrix"].startswith("array") else settings["matrix"]
+    matrix = "a given" if settings["matrix"].startswith("array") else settings["matrix"]
     facts = {"block": f"{side}×{side}", "stride": f"stride {settings['stride']}", "matrix": f"{matrix} matrix"}
     if scores.sweep == "block":  # the stride may follow it
         del facts["stride"]

@@ -37,7 +37,7 @@ def of_means(scores: Scores, metric: Metric) -> Table:
         values = sorted({point.swept for point in scores.points})
         ratios = sorted({point.ratio for point in scores.points})
         groups = {f"{ratio:.3g}": [Point(value, ratio) for value in values] for ratio in ratios}
-        headings = [f"{value:g}" for value in values]
+        headings = [f"{scores.sweep} {value:g}" for value in values]
     body = []
     has_published = False
     for group, points in groups.items():
@@ -52,7 +52,7 @@ def of_means(scores: Scores, metric: Metric) -> Table:
             cells = [column.get(name, "") for column in columns]
             if any(cells):
                 body.append([group, name, *cells] if scores.sweep else [name, *cells])
-    header = ["ratio", scores.sweep] if scores.sweep else ["ratio"]
+    header = ["ratio", ""] if scores.sweep else ["ratio"]
     title = f"{metric.heading}, as the mean of {len(scores.images)} images" if image == MEAN else metric.heading
     remarks = _remarks(scores, metric, body, "column", has_published)
     return Table(title, [*header, *headings], body, remarks, len(header), grouped=bool(scores.sweep))

@@ -91,7 +91,7 @@ class Plan:
     sensings: Sensings | None
     ratios: list[float] | None
     solvers: list[str | Function] | None
-    methods: list[str | Function] | None
+    methods: dict[str, str | Function] | None  # by their names in the rows
     variants: Mapping[str, Mapping[str, object]] | None
     external: dict[str, Path]
     shape: Callable[[], tuple[int, ...]]  # of an image, on which to try the user's sensing
@@ -131,7 +131,7 @@ class Plan:
         options = self.options
         sampling = self.sampling()
         is_about_methods = sampling.compared or options["denoiser"] is not None
-        methods = named("method", self.methods or [COMPARED_METHOD if is_about_methods else "blocks"], METHODS)
+        methods = self.methods or named("method", [COMPARED_METHOD if is_about_methods else "blocks"], METHODS)
         built_in = [choice("method", name, METHODS) for name, method in methods.items() if not is_own(method)]
         if built_in:
             self._check_options(sampling.kinds.values(), max(built_in, key=METHODS.index))

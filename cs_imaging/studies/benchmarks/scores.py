@@ -70,7 +70,7 @@ def labelled(rows: list[Row]) -> list[Row]:
         has_several = any(len(grouped(runs, "sensing")) > 1 for runs in grouped(rows, "variant").values())
         names = ["variant", "sensing"] if has_several else ["variant"]
     else:
-        names = ["sensing"] if any("sensing" in row for row in rows) else []
+        names = ["sensing"] if len({row.get("sensing") for row in rows}) > 1 else []
         if any(row["method"] != "blocks" for row in rows):
             names.append("method")
         solvers = {row["solver"] for row in rows} - {""}
@@ -109,7 +109,7 @@ class Scores:
         self.published = published_beside(record, self.rows) if rows and not self.sweep else Published({}, [])
         # Where contenders differ in their true rates, each rate stands beside its score.
         rates = (grouped(cell, "measurements_per_pixel") for cell in grouped(self.rows, "image", "point").values())
-        self.rates_differ = "sensings" in self.settings or any(len(distinct) > 1 for distinct in rates)
+        self.rates_differ = any(len(distinct) > 1 for distinct in rates)
 
     @property
     def images_and_mean(self) -> list[str]:
