@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -223,3 +224,15 @@ def test_a_released_folder_with_a_shrinkage_gets_the_right_names(tmp_path):
     for reused in (1, 2):
         study = cs.benchmark({"ramp": RAMP}, out=out, **options)
         assert (study.reused, [row["solver"] for row in study.rows]) == (reused, ["sl0+numpy:fmax"] * 2)
+
+
+@pytest.mark.parametrize(("sensing", "method"), [("hadamard", "joint"), ("pixels", "nonlocal"), ("blocks", "joint")])
+def test_a_denoiser_that_does_worse_than_linear_keeps_its_own_score(photo, sensing, method):
+    def stripes(image, sigma):
+        return image * (np.arange(image.shape[1]) % 2)
+
+    with warnings.catch_warnings(action="ignore"):
+        study = cs.benchmark([photo], sensings=[sensing], methods=["linear", method], denoiser=stripes, **QUICK)
+    rows = {row["method"]: row for row in study.rows}
+    assert rows[f"{method}+stripes"]["psnr"] < rows["linear"]["psnr"] - 3
+    assert "the denoiser stripes" in rows[f"{method}+stripes"]["warnings"]
