@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import peak, size_text, warn
+from ._kernels.jit import inline, inner, jit
 from ._kernels.threads import slices
-from ._pixels import checked_image, magnitude, planes, required_range, row_bands
+from ._pixels import checked_image, magnitude, required_range, row_bands
 from ._types import Array
 
 ROUNDING_ERROR = 1e-12  # a mean squared error, over the squared range, that float32 alone may leave: 120 dB
@@ -20,7 +21,9 @@ ROUNDING_ERROR = 1e-12  # a mean squared error, over the squared range, that flo
 OTHER_SCALE = 3.5
 SAME_SCENE = 0.7
 SSIM_WINDOW = 7
-SSIM_TILE = 125  # its many temporaries then stay in the cache, which doubles the speed
+SSIM_C1 = 0.01**2  # Wang and others' constants, for a range of 1
+SSIM_C2 = 0.03**2
+CACHED_PIXELS = 2**15  # parts of this size stay in the processor's cache
 
 
 def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None = None, frames: bool = False) -> float:
@@ -61,9 +64,10 @@ def psnr(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
 
 def _mean_squared_error(pair: _Pair) -> float:
     total = 0.0
-    for rows in row_bands(*pair.reference.shape[:2]):
-        truth, guess = pair.part(rows)
-        total += np.sum((truth - guess) ** 2)
+    for rows in slices(len(pair.reference), max(1, CACHED_PIXELS // pair.reference[0].size)):
+        error, guess = pair.part(rows)
+        error -= guess
+        total += np.square(error, out=error).sum()
     return total / pair.reference.size
 
 
@@ -93,20 +97,65 @@ def ssim(reference: ArrayLike, estimate: ArrayLike, *, data_range: float | None 
 
 
 def _ssim(pair: _Pair) -> float:
-    from skimage.metrics import structural_similarity
-
-    height, width = pair.reference.shape[:2]
+    height, width, bands = pair.reference.shape
     margin = (min(SSIM_WINDOW, height, width) - 1) // 2 * 2  # the window's size less one, and the size is odd
     if not margin:
         return math.nan
-    scores = []
-    weights = []
-    for down, across in itertools.product(slices(height - margin, SSIM_TILE), slices(width - margin, SSIM_TILE)):
-        truth, guess = pair.part(slice(down.start, down.stop + margin), slice(across.start, across.stop + margin))
-        for channel in zip(planes(truth), planes(guess), strict=True):
-            scores.append(structural_similarity(*channel, win_size=margin + 1, data_range=1.0))
-            weights.append((down.stop - down.start) * (across.stop - across.start))
-    return float(np.average(scores, weights=weights))
+    sums = np.zeros((4, width + SSIM_WINDOW))
+    total = 0.0
+    for band, rows in itertools.product(range(bands), slices(height - margin, max(16, CACHED_PIXELS // width))):
+        truth, guess = pair.part(slice(rows.start, rows.stop + margin), slice(None), band)
+        total += _total_similarity(truth, guess, margin + 1, sums)
+    return total / ((height - margin) * (width - margin) * bands)
+
+
+@jit
+def _total_similarity(truth: Array, guess: Array, window: int, sums: Array) -> float:
+    """The sum of SSIM over all whole windows. In terms of s = x + y and d = x − y it takes four moments, and not five.
+
+    `sums` has those of each column, over the rows of the present window.
+    """
+    sums[:] = 0
+    total = 0.0
+    for row in range(len(truth)):
+        _add_row(truth[row], guess[row], 1.0, sums[0], sums[1], sums[2], sums[3])
+        if row >= window - 1:
+            total += _similarity_along(sums[0], sums[1], sums[2], sums[3], window, truth.shape[1] - window + 1)
+            _add_row(truth[row - window + 1], guess[row - window + 1], -1.0, sums[0], sums[1], sums[2], sums[3])
+    return total
+
+
+@inner
+def _add_row(x: Array, y: Array, sign: float, s: Array, d: Array, ss: Array, dd: Array) -> None:
+    for column in range(len(x)):
+        plus = x[column] + y[column]
+        minus = x[column] - y[column]
+        s[column] += sign * plus
+        d[column] += sign * minus
+        ss[column] += sign * plus * plus
+        dd[column] += sign * minus * minus
+
+
+@inner
+def _similarity_along(s: Array, d: Array, ss: Array, dd: Array, window: int, places: int) -> float:
+    count = window * window
+    total = 0.0
+    for left in range(places):
+        square_s = _across(s, left, window) ** 2 / count
+        square_d = _across(d, left, window) ** 2 / count
+        spread_s = _across(ss, left, window) - square_s
+        spread_d = _across(dd, left, window) - square_d
+        brightness = square_s + square_d + 2 * SSIM_C1 * count
+        contrast = spread_s + spread_d + 2 * SSIM_C2 * (count - 1)
+        total += (1 - 2 * square_d / brightness) * (1 - 2 * spread_d / contrast)
+    return total
+
+
+@inline
+def _across(row: Array, left: int, window: int) -> float:
+    """The sum over a window of 3, 5 or 7. It has no loop, so that the caller's vectorises."""
+    three = row[left] + row[left + 1] + row[left + 2]
+    return three + (window > 3) * (row[left + 3] + row[left + 4]) + (window > 5) * (row[left + 5] + row[left + 6])
 
 
 def other_scale(reference: Array, estimate: Array) -> str | None:
@@ -166,7 +215,10 @@ class _Pair(NamedTuple):
     white: float
     ends: tuple[float, float]
 
-    def part(self, *where: slice) -> tuple[Array, Array]:
+    def part(self, *where: slice | int) -> tuple[Array, Array]:
         """This part of both images, in units of the range."""
-        guess = np.clip(self.estimate[where].astype(np.float64), *self.ends)
-        return self.reference[where].astype(np.float64) / self.white, guess / self.white
+        truth, guess = (image[where].astype(np.float64, order="C") for image in (self.reference, self.estimate))
+        guess.clip(*self.ends, out=guess)
+        truth *= 1 / self.white
+        guess *= 1 / self.white
+        return truth, guess

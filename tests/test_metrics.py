@@ -61,3 +61,12 @@ def test_a_poor_estimate_is_not_taken_for_another_scale(photo):
     rng = np.random.default_rng(0)
     for estimate in (0 * photo, photo * (rng.random(photo.shape) < 0.02), photo + rng.normal(0, 900, photo.shape)):
         assert cs.psnr(photo, estimate) < 10  # a warning would fail the test
+
+
+@pytest.mark.parametrize(("shape", "window"), [((3, 9), 3), ((40, 6), 5), ((7, 7), 7), ((30, 5000), 7), ((700, 99), 7)])
+def test_ssim_at_any_size(shape, window):
+    reference, noise = np.random.default_rng(0).random((2, *shape))
+    estimate = np.asfortranarray(0.7 * reference + 0.3 * noise)
+    similarity = skimage.metrics.structural_similarity(reference, estimate, data_range=1, win_size=window)
+    assert cs.ssim(reference, estimate) == pytest.approx(similarity, abs=1e-10)
+    assert cs.ssim(reference, reference) == 1
