@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from functools import cache
 
 from numpy.typing import ArrayLike
 
@@ -169,7 +170,10 @@ def _check_frames(sensing: str, frames: int | None) -> None:
 
 def options_of(name: str) -> list[str]:
     """The keywords of the named sensing's class."""
-    return list(inspect.signature(Sensing.kinds[choice("sensing", name, Sensing.kinds)]).parameters)[1:]
+    return list(_signature(Sensing.kinds[choice("sensing", name, Sensing.kinds)]).parameters)[1:]
+
+
+_signature = cache(inspect.signature)
 
 
 def given_options(options: Options) -> Options:
