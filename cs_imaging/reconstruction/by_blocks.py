@@ -1,11 +1,14 @@
 """What happens to blocks under the method `blocks`, in order. It needs no `Problem` of the whole image."""
 
-from typing import cast
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._types import Array
 from ..blocks.problem import BlockProblem
+from ..blocks.readings import BlockReadings
 from ..blocks.solve import images_by_step, reconstruct_blocks
 from ..checks.families.blocks import has_alarming_blocks
 from ..checks.schedule import stopped_early
@@ -14,10 +17,15 @@ from ..checks.uncertainty import error_variances
 from ..decoding.decoder import Decoder
 from ..decoding.loop import Watch
 from ..sensing.kinds import Blocks
+from ..sensing.readings import Readings
 from ..sparse.solvers import Solver
 from .job import Job, Outcome
 
 MOST_SCREENED = 2**21  # readings, unasked. A search for outliers takes five times their memory.
+
+Found = TypeVar("Found")
+# What the quick looks have found, for the next solver that gets the same readings.
+_LOOKS: WeakKeyDictionary[Readings, dict[object, Any]] = WeakKeyDictionary()
 
 
 def decode_blocks(job: Job, watch: Watch | None) -> Outcome:
@@ -28,10 +36,11 @@ def decode_blocks(job: Job, watch: Watch | None) -> Outcome:
     # 1. Check the readings. Quick looks spare the slow checks.
     with request.checking.running():
         blocks = sensing.block_readings(job.readings)
-        seams = check_seams(blocks)
+        looks = _LOOKS.setdefault(job.readings, {})
+        seams = _once(looks, check_seams, blocks)
         job.warnings += seams.warnings
         may_search = request.reject is None and job.readings.count <= MOST_SCREENED
-        if request.reject or (may_search and has_alarming_blocks(blocks)):
+        if request.reject or (may_search and _once(looks, has_alarming_blocks, blocks)):
             posed = job.pose()
             job.without_outliers(posed, Decoder(posed.problem, request.workers))
             blocks = sensing.block_readings(job.readings)
@@ -54,6 +63,13 @@ def decode_blocks(job: Job, watch: Watch | None) -> Outcome:
             job.warnings += stopped_early(image[0], blocks, request.choices, job.units.pixel, request.workers)
         error_map = _error_map(job, sensing, image) if request.uncertainty else None
     return Outcome(image, noise, norms, error_map)
+
+
+def _once(looks: dict[object, Any], look: Callable[[BlockReadings], Found], blocks: BlockReadings) -> Found:
+    key = look, blocks.grid
+    if key not in looks:
+        looks[key] = look(blocks)
+    return looks[key]
 
 
 def _unlike_an_image(job: Job) -> list[str]:
