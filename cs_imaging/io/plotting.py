@@ -38,9 +38,14 @@ def figure_as_png(figure: "Figure") -> bytes:
 def save_figure(figure: "Figure", path: FilePath) -> None:
     import matplotlib
 
-    with writing(path) as file, matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+    settings: Any = {"pdf.fonttype": 42}  # journals refuse Type 3 fonts
+    settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    with writing(path) as file, matplotlib.rc_context(settings):
+        engine = figure.get_layout_engine()
+        if engine is not None:  # laid out once is enough. With any engine, `savefig` would draw all of it twice.
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(file, format=suffix_of(path)[1:], dpi=DOTS_PER_INCH)
-    figure.set_layout_engine("none")  # laid out once is enough
 
 
 def literal(text: str) -> str:
