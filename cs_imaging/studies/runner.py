@@ -29,22 +29,10 @@ WAIT_FOR_WORKERS_SECONDS = 60
 TASKS_PER_SLOT = 2  # one running and one waiting, so that no worker idles and few images are in memory
 
 
-class _Inline(Executor):
-    """Runs a task in the caller's thread, where Ctrl-C reaches it."""
-
-    def submit(self, function: Callable[..., Result], /, *arguments: Any, **options: Any) -> Future[Result]:
-        done = Future[Result]()
-        done.set_result(function(*arguments, **options))
-        return done
-
-
 class Runner:
-    """Runs `function(task, threads)`, where `threads` is the task's share of the cores.
+    """Runs `function(task)`, each task on one thread. In this process, each core takes one, up to `most_threads`."""
 
-    In this process, tasks run one at a time on all cores, or side by side on one each if they are `single_threaded`.
-    """
-
-    def __init__(self, workers: int | None, scheduler: str | None, single_threaded: bool = False) -> None:
+    def __init__(self, workers: int | None, scheduler: str | None, most_threads: int | None = None) -> None:
         if workers is not None and scheduler is not None:
             raise ValueError("give workers or a scheduler, not both")
         cores = usable_cores()
@@ -52,12 +40,11 @@ class Runner:
             warn(f"starting {cores} workers, not {workers}: one for each usable core")
         self._address = scheduler
         self._use_processes = workers is not None
-        self._slots = cores if single_threaded else 1
+        self._slots = min(cores, most_threads or cores)
         self.description = "Dask cluster" if scheduler else "in-process"
         if workers:
             self._slots = min(workers, cores)
             self.description = f"{self._slots} workers"
-        self._threads = 1 if scheduler else cores // self._slots
         self._client: Any = None
 
     def check_sendable(self, parts: Iterable[Any]) -> None:
@@ -77,13 +64,21 @@ class Runner:
     def __exit__(self, *failure: Any) -> None:
         self._stack.__exit__(*failure)
 
-    def results(self, function: Callable[[Task, int], Result], tasks: Iterable[Task]) -> Iterator[tuple[Task, Result]]:
-        """Each task with its result, as they finish. Tasks are drawn only as there is room for them."""
+    def results(
+        self, function: Callable[[Task], Result], tasks: Iterable[Task], in_turn: bool = False
+    ) -> Iterator[tuple[Task, Result]]:
+        """Each task with its result, as they finish. Tasks are drawn only as there is room for them.
+
+        Those that go `in_turn` share no process, since a user's function need not be safe in threads.
+        """
+        if self._executor is None or (in_turn and isinstance(self._executor, ThreadPoolExecutor)):
+            yield from ((task, function(task)) for task in tasks)  # in the caller's thread, where Ctrl-C reaches it
+            return
         waiting = iter(tasks)
         flying: dict[Future[Result], Task] = {}
         while True:
-            for task in itertools.islice(waiting, max(0, self._room - len(flying))):
-                flying[self._submit(function, task)] = task
+            for task in itertools.islice(waiting, max(0, TASKS_PER_SLOT * self._slots - len(flying))):
+                flying[self._submit(self._executor, function, task)] = task
             if not flying:
                 return
             finished = wait(flying, timeout=1, return_when=FIRST_COMPLETED).done
@@ -92,16 +87,12 @@ class Runner:
             if self._client and time.monotonic() - self._counted > 1:
                 self._count_cluster_slots()
 
-    @property
-    def _room(self) -> int:
-        return 1 if isinstance(self._executor, _Inline) else TASKS_PER_SLOT * self._slots
-
-    def _submit(self, function: Callable[[Task, int], Result], task: Task) -> Future[Result]:
+    def _submit(self, executor: Executor, function: Callable[[Task], Result], task: Task) -> Future[Result]:
         if self._client:  # a worker may join at any time, so each task checks the one that it lands on
-            return self._executor.submit(_on_same_release, version("cs-imaging"), function, task, self._threads)
-        return self._executor.submit(function, task, self._threads)
+            return executor.submit(_on_same_release, version("cs-imaging"), function, task)
+        return executor.submit(function, task)
 
-    def _start(self, stack: ExitStack) -> Executor:
+    def _start(self, stack: ExitStack) -> Executor | None:
         if self._address is not None:
             require("distributed", "cluster", "a Dask scheduler")  # whose import sets its log up
             stack.enter_context(silenced("distributed"))  # it logs a traceback for what we then report
@@ -114,7 +105,7 @@ class Runner:
             stack.callback(multiprocessing.set_start_method, None, force=True)
         executor: Executor
         if not self._use_processes and (self._slots == 1 or not threading.main_thread().is_alive()):
-            return _Inline()
+            return None
         if self._use_processes:
             executor = ProcessPoolExecutor(self._slots, multiprocessing.get_context("spawn"), _follow_parent)
         else:
@@ -176,11 +167,11 @@ def _check_dask(client: "Client") -> None:
             )
 
 
-def _on_same_release(release: str, function: Callable[[Task, int], Result], task: Task, threads: int) -> Result:
+def _on_same_release(release: str, function: Callable[[Task], Result], task: Task) -> Result:
     """Run a task, unless this worker has another release."""
     if version("cs-imaging") != release:
         raise ValueError(f"a Dask worker needs cs-imaging {release}, but has: {version('cs-imaging')}")
-    return function(task, threads)
+    return function(task)
 
 
 def _check_workers(client: "Client") -> None:

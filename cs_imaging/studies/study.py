@@ -145,21 +145,17 @@ def concluded(ledger: Ledger, report: Report, plots: bool, failed: dict[str, str
 def fill(
     ledger: Ledger,
     runner: Runner,
-    function: Callable[[Task, int], list[Row]],
+    function: Callable[[Task], list[Row]],
     tasks: list[Task],
     progress: bool,
 ) -> None:
     """Run the tasks, and add each one's rows to the ledger as soon as it is done."""
     ledger.begin(runner.description)
-    for _, rows in finished_tasks(runner, function, tasks, len(tasks), progress):
+    for _, rows in with_bar(runner.results(function, tasks), len(tasks), progress):
         ledger.add(rows)
 
 
-def finished_tasks(
-    runner: Runner, function: Callable[[Task, int], Result], tasks: Iterable[Task], count: int, progress: bool
-) -> Iterable[tuple[Task, Result]]:
-    """Each of `count` tasks with its result, under a bar."""
-    results = runner.results(function, tasks)
+def with_bar(results: Iterable[Result], count: int, progress: bool) -> Iterable[Result]:
     return progress_bar(iterable=results, total=count, disable=not progress, leave=False, unit="task", smoothing=0)
 
 

@@ -2,6 +2,8 @@ import csv
 import json
 import re
 import shutil
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,8 @@ import pytest
 from PIL import Image
 
 import cs_imaging as cs
+from cs_imaging._kernels.timing import as_if_alone, timed
+from cs_imaging.studies import runner
 from cs_imaging.studies.folder import open_ledger
 
 SMALL = ["--ratios", 0.2, 0.4, "--solvers", "sl0", "ipp-scad", "--trials", 2, "--no-plots"]
@@ -183,3 +187,22 @@ def test_a_generator_as_the_seed(tmp_path, photo):
             [photo], out=tmp_path, ratios=[0.2], trials=1, seed=np.random.default_rng(0), plots=False
         ).rows
     assert [row["seed"] for row in rows] == [np.random.default_rng(0).integers(2**31)] * 3
+
+
+@pytest.mark.filterwarnings("ignore:.*new rows have warnings")
+def test_rows_side_by_side_have_the_scores_and_warnings_of_rows_in_turn(photo, monkeypatch):
+    def rows(cores):
+        monkeypatch.setattr(runner, "usable_cores", lambda: cores)
+        study = cs.benchmark([photo, photo.T], preset="paper", solvers=["sl0", "isp-hard"], ratios=[0.1, 0.5], trials=4)
+        return [row | {"seconds": 0} for row in study.rows]
+
+    in_turn = rows(1)
+    assert rows(6) == in_turn
+    assert {bool(row["warnings"]) for row in in_turn} == {False, True}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has only the clock")
+def test_a_rows_time_leaves_out_waiting():
+    with as_if_alone():
+        assert timed(lambda: time.sleep(0.2))[1] < 0.1
+    assert timed(lambda: time.sleep(0.02))[1] >= 0.015

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import threading
+import time
 import warnings
 from pathlib import Path
 
@@ -236,3 +238,16 @@ def test_a_denoiser_that_does_worse_than_linear_keeps_its_own_score(photo, sensi
     rows = {row["method"]: row for row in study.rows}
     assert rows[f"{method}+stripes"]["psnr"] < rows["linear"]["psnr"] - 3
     assert "the denoiser stripes" in rows[f"{method}+stripes"]["warnings"]
+
+
+def test_your_code_runs_in_the_callers_thread_and_is_timed_by_the_clock(photo):
+    threads = set()
+
+    def waits(taken):
+        threads.add(threading.current_thread())
+        time.sleep(0.05)
+        return np.full(taken.shape, 100.0)
+
+    rows = cs.benchmark([photo, photo.T], methods=["blocks", waits], **QUICK | {"trials": 2}).rows
+    assert threads == {threading.current_thread()}
+    assert [row["seconds"] >= 0.04 for row in rows if row["method"] == "waits"] == [True] * 4

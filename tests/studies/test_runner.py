@@ -50,12 +50,10 @@ def rows_in(folder):
 
 def test_tasks_in_flight_are_bounded():
     drawn = []
-    with Runner(None, None) as running:
-        for done, (task, result) in enumerate(
-            running.results(lambda k, _: -k, (drawn.append(k) or k for k in range(50)))
-        ):
+    with Runner(None, None, most_threads=2) as running:
+        for done, (task, result) in enumerate(running.results(lambda k: -k, (drawn.append(k) or k for k in range(50)))):
             assert result == -task
-            assert len(drawn) - done <= 2
+            assert len(drawn) - done <= 4
     assert len(drawn) == 50
 
 
@@ -119,4 +117,4 @@ def test_a_worker_that_joins_late_with_another_release(cluster, monkeypatch):
         )
         monkeypatch.setattr(runner, "_check_workers", lambda client: None)  # it is gone again by the next check
         with pytest.raises(ValueError, match=r"worker needs cs-imaging .* but has: 0\.0"):
-            list(running.results(max, [5]))
+            list(running.results(abs, [5]))

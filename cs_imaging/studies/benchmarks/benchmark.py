@@ -43,6 +43,8 @@ from .sampling import Sensings
 from .scores import Scores, labelled
 from .work import Wanted, Work
 
+NUMBERS_AT_ONCE = 2**24  # in the images that run side by side, which then need up to about 2 GB
+
 
 def benchmark(
     paths: Images,
@@ -186,11 +188,12 @@ def benchmark(
         settings["variants"] = "named"
     contenders = plan.runs()
     runs = contenders if swept is None else plan.runs(swept)
-    runner = Runner(workers, scheduler)
+    digests, doubts, failed, largest = _usable(images, runs, data_range, max_pixels)
+    at_once = max(1, NUMBERS_AT_ONCE // largest)
+    runner = Runner(workers, scheduler, most_threads=at_once)
     runner.check_sendable([*own_metrics.values(), *(part for run in contenders for part in run.parts())])
     runner.check_sendable(own.sensing for run in contenders for own in run.sampling.own.values())
 
-    digests, doubts, failed = _usable(images, runs, data_range, max_pixels)
     with runner, open_ledger(out, "benchmark", settings, *record.layout(settings), VERSION) as ledger:
         names = images.names(digests, ledger.record.setdefault("images", {}))
         ledger.record["images"] |= {names[source]: digests[source] for source in digests}
@@ -203,7 +206,7 @@ def benchmark(
         if baseline is not None:
             _check_baseline(ledger, contenders, baseline)
         shared = {"data_range": data_range, "max_pixels": max_pixels}
-        work = Work(ledger, Files(ledger), images, names, runs, own_metrics, shared, wanted)
+        work = Work(ledger, Files(ledger), images, names, runs, own_metrics, shared, wanted, at_once)
         record.enter_metrics(ledger, own_metrics, work.first_original()[0], redo)
         work.do(runner, range(trials), seed, progress, redo)
         return _study(work, baseline, target, failed)
@@ -272,8 +275,12 @@ def _first_shape(images: ImageSet) -> tuple[int, ...]:
 
 def _usable(
     images: ImageSet, runs: list[Run], data_range: float | None, max_pixels: int
-) -> tuple[dict[str, str], dict[str, str], dict[str, str]]:
-    """By source: the digest of each image that can be run, the warnings on some of them, and why others cannot."""
+) -> tuple[dict[str, str], dict[str, str], dict[str, str], int]:
+    """By source: the digest of each image that can be run, the warnings on some of them, and why others cannot.
+
+    Last comes the size of the largest.
+    """
+    largest = 1
     digests = {}
     doubts = {}
     failed = {}
@@ -288,9 +295,10 @@ def _usable(
             warn(f"skipped: {failed[source]}")
             continue
         digests[source] = digest(image)
+        largest = max(largest, image.size)
         if raised:
             doubts[source] = "; ".join(dict.fromkeys(str(warning.message) for warning in raised))
             warn(doubts[source] if source in doubts[source] else f"{source}: {doubts[source]}")
     if not digests:
         raise ValueError(f"none of the {len(failed)} images can be run: {next(iter(failed.values()))}")
-    return digests, doubts, failed
+    return digests, doubts, failed, largest

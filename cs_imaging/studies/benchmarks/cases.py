@@ -3,19 +3,20 @@
 import copy
 import math
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.threads import Workers, slices
-from ..._kernels.timing import timed, timed_warm
+from ..._kernels.blas import serial_blas
+from ..._kernels.timing import as_if_alone, timed, timed_warm
 from ..._own_parts import OwnPart, OwnPartError, is_own
 from ..._types import Array
 from ...metrics import psnr, ssim
 from ...reconstruction.block_problem import block_problem
 from ...reconstruction.reconstruct import reconstruct
-from ...sensing.kinds import Measurements
+from ...sensing.kinds import Measurements, Sensing
 from ...sensing.measure import measure
 from ..heard import heard
 from ..image_sets import printable
@@ -46,12 +47,10 @@ class Case:
     metrics: dict[str, OwnPart]
 
 
-@dataclass
-class Finished:
+class Finished(NamedTuple):
     row: Row
     picture: Array | None
-    warnings: list[str]
-    curve: list[Row] | None = None  # step, seconds and psnr
+    curve: list[Row] | None  # step, seconds and psnr
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,13 @@ def measured(image: Array, measuring: Row) -> Measurements:
     return measure(image, **measuring)
 
 
-def run_case(case: Case, threads: int) -> Outcome:
+def run_case(case: Case) -> Outcome:
+    """A method of the user's keeps BLAS as the user has it. For all else, its threads would only spin."""
+    with nullcontext() if any(is_own(entry.recovery["method"]) for entry in case.entries) else serial_blas():
+        return _outcome(case)
+
+
+def _outcome(case: Case) -> Outcome:
     outcome = Outcome()
     try:
         with heard() as doubts:
@@ -79,32 +84,25 @@ def run_case(case: Case, threads: int) -> Outcome:
         return Outcome(failed={error.name: str(error)})
     shared = {"measurements_per_pixel": taken.measurements_per_pixel, "bits_per_pixel": taken.bits_per_pixel}
     shared["seed"] = case.measuring["seed"]
-
-    # Runs are timed one at a time. Scoring costs more than `blocks` itself, so a few images are scored side by side.
-    for group in slices(len(case.entries), max(threads, 4)):
-        batch = []
-        for entry in case.entries[group]:
-            try:
-                with heard() as raised:
-                    picture, seconds = _picture(case, taken, entry.recovery, threads)
-                finished = Finished(
-                    entry.keys | shared | {"seconds": seconds}, picture, [*doubts, *entry.doubts, *raised]
-                )
-                if entry.traces:
-                    finished.curve = _curve(case, taken, entry.recovery, picture, seconds, threads)
-            except OwnPartError as error:
-                outcome.failed[error.name] = str(error)
-                continue
-            batch.append((entry, finished))
-        with Workers(threads) as workers:
-            workers.each(lambda pair: _score(case, pair[1]), batch)
-        for entry, finished in batch:
-            outcome.failed.update(_score_by_own_metrics(case, finished))
-            finished.row["warnings"] = BETWEEN_WARNINGS.join(map(printable, dict.fromkeys(finished.warnings)))
-            if not entry.keeps_picture:
-                finished.picture = None
-            outcome.finished.append(finished)
+    for entry in case.entries:
+        try:
+            with heard() as raised:
+                picture, seconds = _picture(case, taken, entry.recovery)
+                scores = {score.__name__: score(case.image, picture, data_range=case.white) for score in (psnr, ssim)}
+                scores |= _own_scores(case, picture, outcome.failed)
+            curve = _curve(case, taken, entry.recovery, picture, seconds) if entry.traces else None
+        except OwnPartError as error:
+            outcome.failed[error.name] = str(error)
+            continue
+        warnings = BETWEEN_WARNINGS.join(map(printable, dict.fromkeys([*doubts, *entry.doubts, *raised])))
+        row = entry.keys | shared | scores | {"seconds": seconds, "warnings": warnings}
+        outcome.finished.append(Finished(row, picture if entry.keeps_picture else None, curve))
     return outcome
+
+
+def calls_own_code(options: Row) -> bool:
+    """Whether these options of `measure` or `reconstruct` hold a function or a sensing of the user's."""
+    return any(is_own(value) or isinstance(value, Sensing) for value in options.values())
 
 
 def own_score(metric: OwnPart, reference: Array, estimate: Array) -> float:
@@ -115,8 +113,8 @@ def own_score(metric: OwnPart, reference: Array, estimate: Array) -> float:
     return float(value.item())
 
 
-def _picture(case: Case, taken: Measurements, recovery: Row, threads: int) -> tuple[Array, float | None]:
-    """With the seconds of the method, which leave out its checks and any compiling."""
+def _picture(case: Case, taken: Measurements, recovery: Row) -> tuple[Array, float | None]:
+    """With the seconds that the method takes on one thread, without its checks and any compiling."""
     method = recovery["method"]
     if isinstance(method, np.ndarray):
         return method, None
@@ -124,7 +122,9 @@ def _picture(case: Case, taken: Measurements, recovery: Row, threads: int) -> tu
         return timed_warm(lambda: _by_own_method(OwnPart("method", method), case, taken))[0]
     if method == "blocks":  # Runs share the factorisation of ΦΨ, for which the first would otherwise pay alone.
         block_problem(taken, preset=recovery["preset"], normalize=recovery["normalize"])
-    result, _ = timed_warm(lambda: reconstruct(taken, full_output=True, threads=threads, **recovery))
+    # The user's code runs in turn, and may work on a GPU or on other threads, which only the clock shows.
+    with nullcontext() if calls_own_code(recovery | case.measuring) else as_if_alone():
+        result, _ = timed_warm(lambda: reconstruct(taken, full_output=True, threads=1, **recovery))
     return result.image, result.seconds
 
 
@@ -137,31 +137,18 @@ def _by_own_method(method: OwnPart, case: Case, taken: Measurements) -> tuple[Ar
     return timed(lambda: method(its_own, shape=case.image.shape, real=not taken.is_complex))
 
 
-def _score(case: Case, finished: Finished) -> None:
-    assert finished.picture is not None
-    with heard() as raised:
-        finished.row["psnr"] = psnr(case.image, finished.picture, data_range=case.white)
-        finished.row["ssim"] = ssim(case.image, finished.picture, data_range=case.white)
-    finished.warnings += raised
-
-
-def _score_by_own_metrics(case: Case, finished: Finished) -> dict[str, str]:
-    """Those that failed, and why. They leave their cells empty."""
-    assert finished.picture is not None
-    failed = {}
+def _own_scores(case: Case, picture: Array, failed: dict[str, str]) -> Row:
+    """A metric that fails leaves its cell empty, and its reason in `failed`."""
+    scores = {}
     for name, metric in case.metrics.items():
         try:
-            with heard() as raised:
-                finished.row[name] = own_score(metric, case.image, finished.picture)
-            finished.warnings += raised
+            scores[name] = own_score(metric, case.image, picture)
         except OwnPartError as error:
             failed[name] = str(error)
-    return failed
+    return scores
 
 
-def _curve(
-    case: Case, taken: Measurements, recovery: Row, picture: Array, seconds: float | None, threads: int
-) -> list[Row]:
+def _curve(case: Case, taken: Measurements, recovery: Row, picture: Array, seconds: float | None) -> list[Row]:
     """The PSNR after each step, from a second run. Watching slows that, so its times are scaled to `seconds`."""
     scores: list[float] = []
     spells: list[float] = []  # before each step
@@ -176,7 +163,7 @@ def _curve(
     with heard():  # the row has them already
         if isinstance(recovery["method"], np.ndarray) or is_own(recovery["method"]):
             return [{"step": 0, "seconds": seconds, "psnr": psnr(case.image, picture, data_range=case.white)}]
-        reconstruct(taken, callback=watch, threads=threads, **recovery)
+        reconstruct(taken, callback=watch, threads=1, **recovery)
     # The checks fall in the first and the last spell, and compiling in any, so each gets the median of its neighbours.
     inner = spells[1:-1] or [1.0]
     typical = [float(np.median(inner[max(0, min(step, len(inner)) - 3) : step + 2])) for step in range(len(spells))]

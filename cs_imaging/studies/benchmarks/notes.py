@@ -14,6 +14,7 @@ FOURIER_NOISE = (
     "On a real image, Fourier sensing reads both k and −k, each with noise of its own, and counts them as one complex "
     "reading. So at the same stated rate and noise it has 3 dB less noise than the other sensings."
 )
+SECONDS = "Seconds are the median time of the method for one image, on one thread, without its checks or compiling."
 
 
 def presets(scores: Scores) -> list[str]:
@@ -86,7 +87,10 @@ def warnings(scores: Scores) -> list[str]:
     if found:
         found.insert(0, f"{WARNED} marks a score that rests on a row with a warning.")
     if scores.record.get("unchecked"):
-        found.append("Some rows are from an earlier release, which kept no warnings. --redo runs them again.")
+        found.append(
+            "Some rows are from an earlier release, which kept no warnings and took its times on all cores. "
+            "--redo runs them again."
+        )
     return found
 
 

@@ -105,7 +105,7 @@ def _overall(scores: Scores) -> Table:
         body.append([*texts, seconds, str(score.trials)])
     rates = ["meas./pixel", "bits/pixel"] if has_bits else ["meas./pixel"]
     header = ["run", *scores.axes, *rates, *(metric.title for metric in scores.metrics.values()), "seconds", "trials"]
-    return Table("Over all images", header, body, fixed=1 + len(scores.axes))
+    return Table("Over all images", header, body, [notes.SECONDS], 1 + len(scores.axes))
 
 
 def _differences(scores: Scores, metric: Metric, found: list[Row]) -> Table:

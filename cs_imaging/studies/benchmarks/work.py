@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..._checks import warn
+from ..._kernels.threads import slices
 from ..._own_parts import OwnPart
 from ..._pixels import required_range
 from ..._types import Array
@@ -15,8 +16,8 @@ from ..image_sets import ImageSet
 from ..ledger import Ledger
 from ..results import Row
 from ..runner import Runner
-from ..study import finished_tasks
-from .cases import Case, Entry, Outcome, measured, run_case
+from ..study import with_bar
+from .cases import Case, Entry, Outcome, calls_own_code, measured, run_case
 from .external import read_picture
 from .files import Files, case_stem
 from .plan import Run
@@ -52,18 +53,22 @@ class Work:
     metrics: dict[str, OwnPart]
     shared: Row
     wanted: Wanted
+    images_at_once: int
     failed: dict[str, str] = field(default_factory=dict)  # the user's functions and pictures, and why
     _warned: list[str] = field(default_factory=list)  # the warnings of the new rows
 
     def do(self, runner: Runner, trials: range, seed: int, progress: bool, redo: bool) -> None:
         every = list(self._jobs(trials, seed))
         self._drop_external_rows(every)
-        jobs = [job._replace(entries=[pair for pair in job.entries if self._is_wanted(pair[1])]) for job in every]
-        jobs = [job for job in jobs if job.entries]
+        side_by_side, in_turn = (self._wanted_jobs(every, with_own_code) for with_own_code in (False, True))
         self.ledger.begin(runner.description)
         if self.wanted.measurements:
             self._save_measurements([job for job in every if redo or not self.files.has_measurements(job.stem)])
-        for case, outcome in finished_tasks(runner, run_case, self._cases(jobs), len(jobs), progress):
+        results = itertools.chain(
+            runner.results(run_case, self._cases(in_turn), in_turn=True),  # first, so that its faults show at once
+            runner.results(run_case, self._cases(side_by_side)),
+        )
+        for case, outcome in with_bar(results, len(in_turn) + len(side_by_side), progress):
             self._collect(case, outcome)
         if self._warned:
             some = (
@@ -98,6 +103,19 @@ class Work:
                     measuring = run.measure_options(ratio) | self.shared | {"seed": seed + trial}
                     jobs.setdefault(stem, Job(source, stem, measuring, [])).entries.append((run, keys))
             yield from jobs.values()
+
+    def _wanted_jobs(self, every: list[Job], with_own_code: bool) -> list[Job]:
+        """Each with the entries still to be run that call the user's code, or with those that do not."""
+        jobs = []
+        for job in every:
+            entries = [
+                (run, keys)
+                for run, keys in job.entries
+                if bool(self.metrics or calls_own_code(job.measuring | run.recovery)) == with_own_code
+                and self._is_wanted(keys)
+            ]
+            jobs += [job._replace(entries=entries)] if entries else []
+        return jobs
 
     def _drop_external_rows(self, jobs: list[Job]) -> None:
         """Another program may have made its pictures again, so they are scored anew each time."""
@@ -134,11 +152,15 @@ class Work:
                     self._fail(f"measurements of {sensing}", f"the measurements of {sensing} were not saved: {error}")
 
     def _cases(self, jobs: list[Job]) -> Iterator[Case]:
-        for source, group in itertools.groupby(jobs, key=lambda job: job.source):
-            image, white = self._original(source)
-            if self.wanted.pictures and self.files.original_path(self.names[source]) is None:
-                self.files.keep_original(self.names[source], image, white)
-            for job in group:
+        """Among a few images at a time, the cases of one seed follow each other, since they share a matrix."""
+        by_source = [list(group) for _, group in itertools.groupby(jobs, key=lambda job: job.source)]
+        for some in slices(len(by_source), self.images_at_once):
+            originals = {first.source: self._original(first.source) for first, *_ in by_source[some]}
+            for source, original in originals.items():
+                if self.wanted.pictures and self.files.original_path(self.names[source]) is None:
+                    self.files.keep_original(self.names[source], *original)
+            for job in filter(None, itertools.chain(*itertools.zip_longest(*by_source[some]))):
+                image, white = originals[job.source]
                 entries = [self._entry(run, keys, job.stem, image) for run, keys in job.entries]
                 yield Case(image, white, job.measuring, [entry for entry in entries if entry], self.metrics)
 

@@ -110,7 +110,7 @@ def experiment(
     solvers = options["solvers"] if variants is None or "solvers" in sizes else []
     contenders = contenders_of(solvers, variants, codes_patches=name == "patches")
     seed = recorded_seed(seed)
-    runner = Runner(workers, scheduler, single_threaded=True)
+    runner = Runner(workers, scheduler)
     runner.check_sendable(part for contender in contenders for part in contender.parts())
     if plots and out is not None:
         require_plotting("plotting (turn it off with --no-plots)")

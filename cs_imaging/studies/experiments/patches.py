@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -19,6 +18,7 @@ from ...coding.coder import sparse_code
 from ...coding.dictionaries import dct_dictionary
 from ...coding.gini import mean_gini
 from ...sparse.solve import solve
+from ..heard import heard
 from ..image_sets import Images, ImageSet
 from ..plots import Chart, Line, Plot
 from ..published import published
@@ -90,10 +90,10 @@ def codings(patches: Array, contenders: list[Contender], epsilons: Iterable[floa
     return every
 
 
-def run_coding(coding: Coding, threads: int) -> list[Row]:
+def run_coding(coding: Coding) -> list[Row]:
     dictionary = dct_dictionary(BLOCK, coding.keys["atoms"])
-    with warnings.catch_warnings(action="ignore"):  # the error and the non-zeros say as much
-        codes, seconds = timed(partial(_codes, coding, dictionary, threads))
+    with heard():  # the error and the non-zeros say as much
+        codes, seconds = timed(partial(_codes, coding, dictionary))
     errors = np.linalg.norm(coding.patches - dictionary @ codes, axis=0)
     mean_square = np.mean(errors**2) / BLOCK**2
     scores = {
@@ -106,10 +106,10 @@ def run_coding(coding: Coding, threads: int) -> list[Row]:
     return [coding.keys | scores]
 
 
-def _codes(coding: Coding, dictionary: Array, threads: int) -> scipy.sparse.csc_array:
+def _codes(coding: Coding, dictionary: Array) -> scipy.sparse.csc_array:
     epsilon = coding.keys["epsilon"]
     _, solver, tuning, _ = coding.contender
-    options: Row = {"epsilon": epsilon, "threads": threads, **tuning}
+    options: Row = {"epsilon": epsilon, "threads": 1, **tuning}
     if coding.keys["by"] == "sparse_code":
         given = solver.function if isinstance(solver, OwnPart) else solver
         return sparse_code(dictionary, coding.patches, solver=given, **options)

@@ -44,7 +44,7 @@ class Search:
     known: dict[tuple[int, int], float]  # errors from an earlier run, by (non-zeros, trial)
 
 
-def run_search(search: Search, _threads: int = 1) -> list[Row]:
+def run_search(search: Search) -> list[Row]:
     problem = search.first.problem
     rows = []
     rho = l1_limit(problem.m / problem.n)

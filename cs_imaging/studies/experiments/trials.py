@@ -54,7 +54,7 @@ class Trial:
         return self.problem._asdict() | names
 
 
-def run_trial(trial: Trial, _threads: int = 1) -> list[Row]:
+def run_trial(trial: Trial) -> list[Row]:
     """Times leave out the factorisation, which the solvers share. Each runs its paper's own iteration, to the end."""
     rows = []
     with serial_blas():
