@@ -13,6 +13,7 @@ from comparisons import (
     held_out,
     images,
     instruments,
+    metrics,
     mri,
     mri_series,
     optics,
@@ -61,7 +62,8 @@ SECTIONS = {
     "denoising": patches.denoising,
     "whole": whole.against_total_variation,
     "startup": commands.startup,
-    "benchmark": commands.default_benchmark,
+    "benchmark": release.default_benchmark,
+    "ssim": metrics.against_scikit_image,
     "memory": commands.large_images,
 }
 NEED_DATA = {

@@ -1,4 +1,4 @@
-"""Whole commands, each in a process of its own: start-up, the default benchmark, and memory. POSIX only."""
+"""Whole commands, each in a process of its own: start-up and memory. POSIX only."""
 
 import json
 import os
@@ -13,7 +13,7 @@ import numpy as np
 import cs_imaging as cs
 from cs_imaging.studies.tables import Table
 
-from .common import data_folder, race
+from .common import race
 
 PROGRAM = (sys.executable, "-m", "cs_imaging")
 # A child's peak starts at its parent's size, so the command runs under a small parent of its own.
@@ -36,16 +36,6 @@ def startup() -> Table:
     _, seconds = race(runners | {"--help": partial(run, *PROGRAM, "--help")}, rounds=7)
     rows = [[name, f"{time:.2f}", f"{time / seconds[imports]:.1f}"] for name, time in seconds.items()]
     return Table("Start-up", ["", "seconds", "time over the imports"], rows)
-
-
-def default_benchmark() -> Table:
-    def benchmark() -> None:
-        images = (data_folder() / "set11" / f"{name}.tif" for name in ("house", "barbara", "Monarch"))
-        with tempfile.TemporaryDirectory() as out:
-            run(*PROGRAM, "benchmark", *images, "--out", out)
-
-    _, seconds = race({"360 reconstructions, with scores and plots": benchmark}, rounds=3)
-    return Table("The default benchmark", ["", "seconds"], [[name, f"{time:.1f}"] for name, time in seconds.items()])
 
 
 def large_images() -> Table:

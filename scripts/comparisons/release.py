@@ -1,5 +1,6 @@
 """Against the last release, which is unpacked from git's history and runs beside this checkout, in turns."""
 
+import csv
 import io
 import json
 import os
@@ -15,9 +16,10 @@ from typing import Any
 
 from cs_imaging.studies.tables import Table
 
-from .common import race
+from .common import data_folder, race
 
 RELEASE = "f13e99b"
+ONE_ROW_AT_A_TIME = "146ff8c"  # the last release whose benchmark ran so
 CHECKOUT = Path(__file__).parents[2]
 # A process for each tree. It runs each line that it is sent, and answers with the value of `answer`.
 _SERVER = """
@@ -60,11 +62,11 @@ _WORK = {  # what is timed, what scores it, the rounds, and the calls in each
 
 
 @contextmanager
-def trees() -> Iterator[dict[str, Path]]:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, check=True, capture_output=True).stdout
+def trees(release: str = RELEASE) -> Iterator[dict[str, Path]]:
+    archive = subprocess.run(["git", "archive", release], cwd=CHECKOUT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-        yield {RELEASE: Path(folder), "now": CHECKOUT}
+        yield {release: Path(folder), "now": CHECKOUT}
 
 
 def _ask(server: subprocess.Popen, code: str) -> Any:
@@ -115,3 +117,25 @@ def first_runs() -> Table:
             )
             rows.append(_row(" ".join(options), seconds)[:-1])
     return Table(f"The first run, with an empty cache, against {RELEASE}", _HEADER[:-1], rows)
+
+
+def default_benchmark() -> Table:
+    """The whole command, into an empty folder. Both trees keep their bytecode, as an installed package does."""
+    images = data_folder().resolve() / "set11"
+    settings = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
+    def benchmark(tree: Path) -> dict[tuple[str, ...], tuple[float, float]]:
+        with tempfile.TemporaryDirectory() as out:
+            command = [sys.executable, "-m", "cs_imaging", "benchmark", images, "--out", out]
+            subprocess.run(command, cwd=tree, env=settings, check=True, capture_output=True)
+            rows = csv.DictReader(Path(out, "results.csv").read_text(encoding="utf-8").splitlines())
+        keys = "image", "ratio", "solver", "trial"
+        return {tuple(row[key] for key in keys): (float(row["psnr"]), float(row["ssim"])) for row in rows}
+
+    with trees(ONE_ROW_AT_A_TIME) as both:
+        scores, seconds = race({name: partial(benchmark, tree) for name, tree in both.items()}, rounds=3)
+    (before, now), (slow, fast) = scores.values(), seconds.values()
+    change = max(abs(old - new) for key in before for old, new in zip(before[key], now[key], strict=True))
+    header = ["rows", f"seconds at {ONE_ROW_AT_A_TIME}", "seconds now", "times as fast", "largest change of a score"]
+    row = [str(len(now)), f"{slow:.1f}", f"{fast:.1f}", f"{slow / fast:.2f}", f"{change:.0e}"]
+    return Table("The default benchmark on Set11", header, [row])
