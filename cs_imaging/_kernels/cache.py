@@ -4,9 +4,7 @@ Numba's own notices edits only to the function's file, shares one index between 
 tear, and lets a damaged or unwritable file raise. Here whatever goes wrong costs a compile, and nothing more.
 """
 
-import functools
 import hashlib
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -18,31 +16,7 @@ from numba.core.compiler import CompileResult
 from numba.core.cpu import CPUContext
 from numba.core.typing import Signature
 
-_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import", re.MULTILINE)
 _CHECKSUM_BYTES = 32
-
-
-@functools.cache
-def source_digest(source: Path) -> str:
-    """Identifies a file together with all that it imports from this package, directly or not."""
-    texts = {}
-    waiting = [source]
-    while waiting:
-        path = waiting.pop()
-        if path not in texts:
-            texts[path], imported = _read_source(path)
-            waiting += imported
-    return hashlib.sha256(b"".join(sorted(texts.values()))).hexdigest()
-
-
-@functools.cache
-def _read_source(path: Path) -> tuple[bytes, list[Path]]:
-    """Its text, and the files that it imports."""
-    text = path.read_bytes() if path.is_file() else b""
-    modules = (
-        path.parents[len(dots) - 1].joinpath(*name.decode().split(".")) for dots, name in _RELATIVE_IMPORT.findall(text)
-    )
-    return text, [module / "__init__.py" if module.is_dir() else module.with_suffix(".py") for module in modules]
 
 
 class _CheckedFile(IndexDataCacheFile):

@@ -14,8 +14,17 @@ from numba.core.types import Type
 from numba.core.typing import Context, Signature
 
 from .._types import Options
-from .cache import SafeCache, source_digest
-from .compiler import LeanCompiler
+from .sources import source_digest
+
+# Both build on Numba's private classes. Under a Numba that has changed those, kernels only take longer to get.
+try:
+    from .cache import SafeCache
+except (ImportError, AttributeError):
+    SafeCache = None  # type: ignore[assignment, misc]
+try:
+    from .compiler import LeanCompiler as Compiler
+except (ImportError, AttributeError):
+    from numba.core.compiler import Compiler  # type: ignore[assignment]
 
 Kernel = Callable[..., Any]
 Typed = tuple[
@@ -77,9 +86,10 @@ def _cached(function: Callable[..., object], **options: Any) -> Kernel:
         return functools.wraps(function)(functools.partial(_refuse))
     digest = source_digest(Path(function.__code__.co_filename))
     function.__qualname__ = f"{function.__name__}_{digest[:10]}"  # so that old and new code never share a symbol
-    kernel = numba.njit(**_OPTIONS, **options, pipeline_class=LeanCompiler)(function)
-    with suppress(RuntimeError, OSError):  # there is no writable folder for a cache
-        kernel._cache = SafeCache(function, digest)
+    kernel = numba.njit(**_OPTIONS, **options, pipeline_class=Compiler)(function)
+    if SafeCache is not None:
+        with suppress(RuntimeError, OSError):  # there is no writable folder for a cache
+            kernel._cache = SafeCache(function, digest)
     return kernel
 
 

@@ -77,6 +77,15 @@ def test_a_full_disk_costs_only_the_cache(toy):
     assert [toy(), toy()] == [["2.0", "0"], ["2.0", "1"]]
 
 
+@pytest.mark.parametrize(
+    ("name", "hits"), [("caching.InTreeCacheLocator", "0"), ("codegen.JITCodeLibrary", "1")], ids=["cache", "compiler"]
+)
+def test_a_numba_that_lacks_a_private_class_costs_only_time(toy, name, hits):
+    hiding = f"import numba.core.caching; kept = numba.core.{name}; del numba.core.{name};"
+    hiding += f"import cs_imaging._kernels.jit; numba.core.{name} = kept;"
+    assert [toy(first=hiding), toy(first=hiding)] == [["2.0", "0"], ["2.0", hits]]
+
+
 def test_first_runs_at_once_with_different_types(toy):
     with ThreadPoolExecutor() as pool:
         assert [result for result, _ in pool.map(toy, "fd")] == ["2.0", "2.0"]
