@@ -10,15 +10,14 @@ import itertools
 import multiprocessing
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import skimage
 from PIL import Image
 
 import cs_imaging as cs
 from cs_imaging.decoding.schedule import Schedule
+from cs_imaging.io.images import sample_folder
 from cs_imaging.sensing.recipes import RECIPES
 from cs_imaging.sensing.selections import DENSITIES, SIMULATED, Density
 
@@ -87,7 +86,7 @@ def conditions(sensing: str) -> dict[str, list[dict[str, Any]]]:
 @functools.cache
 def crop(index: int) -> np.ndarray:
     name, shrink, degrees, top, left = CROPS[index]
-    pixels = cs.read_image(Path(skimage.__file__).with_name("data") / name, gray=True)
+    pixels = cs.read_image(sample_folder() / name, gray=True)
     margin = round(SIDE * shrink)
     image = Image.fromarray(np.pad(pixels, margin, "symmetric")).rotate(degrees, Image.Resampling.BICUBIC)
     box = margin + shrink * np.array([left, top, left + SIDE, top + SIDE])

@@ -1,6 +1,6 @@
 """Reading images. The format is told by content, and the pixels come back upright with all their bits."""
 
-import importlib
+import importlib.util
 import math
 import re
 import threading
@@ -66,7 +66,14 @@ def image_path(source: FilePath) -> FilePath:
     if not (isinstance(source, str) and source.startswith(SAMPLE_PREFIX)):
         return source
     name = choice("sample", source.removeprefix(SAMPLE_PREFIX), sorted(SAMPLES))
-    return Path(str(importlib.import_module("skimage").__file__)).with_name("data") / SAMPLES[name]
+    return sample_folder() / SAMPLES[name]
+
+
+def sample_folder() -> Path:
+    """scikit-image 0.27 moved it. Its own `data_dir` is of no use: with pooch installed, that is a download cache."""
+    packages = filter(None, map(importlib.util.find_spec, ("skimage", "_skimage2", "skimage2")))
+    folders = [Path(str(package.origin)).with_name("data") for package in packages]
+    return next((folder for folder in folders if (folder / SAMPLES["camera"]).is_file()), folders[0])
 
 
 def looks_like_image(path: Path) -> bool:

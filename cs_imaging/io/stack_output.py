@@ -55,8 +55,9 @@ def write_mp4(file: BinaryIO, frames: Array, rate: float | None) -> None:
     with av.open(encoded, "w", format="mp4") as container:
         exact_rate = Fraction(rate or DEFAULT_RATE).limit_denominator(10_000)
         stream = container.add_stream("libx264", exact_rate, {"crf": str(QUALITY)})
-        stream.height, stream.width = frames.shape[1:3]
-        stream.pix_fmt = "yuv444p" if stream.height % 2 or stream.width % 2 else "yuv420p"  # which more players know
+        codec = stream.codec_context
+        codec.height, codec.width = frames.shape[1:3]
+        codec.pix_fmt = "yuv444p" if codec.height % 2 or codec.width % 2 else "yuv420p"  # which more players know
         for frame in frames:
             colour = np.ascontiguousarray(np.broadcast_to(np.atleast_3d(frame), (*frame.shape[:2], 3)))
             container.mux(stream.encode(av.VideoFrame.from_ndarray(colour, "rgb24")))

@@ -28,8 +28,9 @@ def read_movie(file: BinaryIO, max_pixels: int) -> Video:
         if not container.streams.video:
             raise ValueError("it holds no video")
         stream = container.streams.video[0]
-        check_numbers("the video", (stream.frames or 1, stream.height, stream.width), max_pixels)
-        stream.codec_context.options = {"err_detect": "crccheck+explode"}  # or it would paint over damage
+        codec = stream.codec_context
+        check_numbers("the video", (stream.frames or 1, codec.height, codec.width), max_pixels)
+        codec.options = {"err_detect": "crccheck+explode"}  # or it would paint over damage
 
         def pictures() -> Iterator[Array]:
             for frame in container.decode(stream):

@@ -6,6 +6,7 @@ import logging
 import numpy as np
 import scipy.optimize
 import spgl1
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..._types import Array
 from ..factorization import Factorization
@@ -22,12 +23,12 @@ def l1(matrix: Array) -> SignalSolver:
 
     def solve(y: Array, epsilon: float) -> tuple[Array, int]:
         if epsilon:
-            x, _, _, info = spgl1.spgl1(matrix, y, sigma=epsilon, **SETTINGS)
+            x, _, _, info = spgl1.spgl1(_operator(matrix), y, sigma=epsilon, **SETTINGS)
             return x, info["niters"]
         # The same constraint with orthonormal rows, on which spgl1 is faster and surer.
         rows = factors().projector(Rule.ROW_SPACE, np.float64).basis
         target = factors().target(Rule.ROW_SPACE, y[:, None])[:, 0]
-        x, _, _, info = spgl1.spgl1(rows, target, sigma=0, **SETTINGS)
+        x, _, _, info = spgl1.spgl1(_operator(rows), target, sigma=0, **SETTINGS)
         if np.count_nonzero(np.abs(x) > 1e-5 * np.abs(x).max()) > 0.9 * len(rows):
             # Near the phase transition spgl1 overshoots, and fails where ℓ1 itself succeeds. A linear program decides.
             program = scipy.optimize.linprog(np.ones(2 * len(x)), A_eq=np.hstack([rows, -rows]), b_eq=target)
@@ -35,3 +36,10 @@ def l1(matrix: Array) -> SignalSolver:
         return x, info["niters"]
 
     return solve
+
+
+def _operator(matrix: Array) -> LinearOperator:
+    """spgl1 calls `numpy.isreal` on it, which from NumPy 2.5 on fails for an operator that has no `imag`."""
+    operator = aslinearoperator(matrix)
+    operator.imag = np.float64(0)
+    return operator
