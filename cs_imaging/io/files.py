@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 import threading
+import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +15,7 @@ FilePath = str | os.PathLike[str]
 
 REPLACED = "it has changed since it was opened, and its slices are read only as they are needed: open it again"
 
-_partial_files: set[Path] = set()
+_partial_files: dict[Path, BinaryIO | None] = {}  # a folder has no open file
 _partial_lock = threading.Lock()
 
 
@@ -63,8 +64,8 @@ def writing(path: FilePath) -> Iterator[BinaryIO]:
     old = target.stat() if target.exists() else None  # the new content is never open to more people than the old
     try:
         with _partial_lock:
-            _partial_files.add(partial)
             file = open(partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666))  # noqa: SIM115
+            _partial_files[partial] = file
         with file:
             yield file
             file.flush()
@@ -79,8 +80,9 @@ def writing(path: FilePath) -> Iterator[BinaryIO]:
         cause = error.strerror or f"the disk is probably full ({error})"
         raise OSError(error.errno or errno.ENOSPC, f"cannot write {path}: {cause}") from error
     finally:
-        partial.unlink(missing_ok=True)
-        _partial_files.discard(partial)
+        with _partial_lock:  # a write that was abandoned stops here, and reports no error
+            partial.unlink(missing_ok=True)
+            _partial_files.pop(partial, None)
 
 
 @contextmanager
@@ -92,7 +94,7 @@ def new_folder(path: FilePath) -> Iterator[Path]:
     partial = _partial_beside(target)
     try:
         with _partial_lock:
-            _partial_files.add(partial)
+            _partial_files[partial] = None
             partial.mkdir(parents=True)
         yield partial
         for file in sorted(partial.iterdir()) if target.exists() else ():
@@ -101,7 +103,7 @@ def new_folder(path: FilePath) -> Iterator[Path]:
             partial.rename(target)
     finally:
         shutil.rmtree(partial, ignore_errors=True)
-        _partial_files.discard(partial)
+        _partial_files.pop(partial, None)
 
 
 def _partial_beside(target: Path) -> Path:
@@ -123,9 +125,21 @@ def write_text(path: FilePath, text: str) -> None:
 def abandon_writes() -> None:
     """Remove every partial file and block new ones. For a process that is about to exit while threads still run."""
     _partial_lock.acquire()
-    for partial in list(_partial_files):
-        with suppress(OSError):
-            shutil.rmtree(partial) if partial.is_dir() else partial.unlink()
+    for partial, file in reversed(list(_partial_files.items())):  # a folder's files go before it
+        with suppress(OSError, ValueError):
+            _remove(partial, file)
+
+
+def _remove(partial: Path, file: BinaryIO | None) -> None:
+    """Windows removes no file that is open, and NumPy keeps a handle of its own until it has written an array."""
+    for _ in range(50):
+        with suppress(PermissionError):
+            return shutil.rmtree(partial) if file is None else partial.unlink()
+        if file is not None:
+            with suppress(OSError):
+                file.close()
+        time.sleep(0.1)
+    return None
 
 
 def suffix_of(path: FilePath) -> str:

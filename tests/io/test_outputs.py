@@ -40,7 +40,8 @@ def test_no_input_is_overwritten(cli, tmp_path, photo, command):
     np.save("a.npy", photo)
     np.save("b.npy", np.eye(64))
     np.savez("n.npz", n=np.ones(photo.shape))
-    Path("link.npy").symlink_to("a.npy")
+    link = Path("link.npy")
+    (link.symlink_to if os.name == "posix" else link.hardlink_to)("a.npy")  # Windows reserves symbolic links
     for name in ("frames/0.tif", "frames/1.png", "out/psnr_vs_ratio.png"):
         Path(name).parent.mkdir(exist_ok=True)
         Image.fromarray(photo).save(name)
@@ -119,3 +120,21 @@ def test_cfl_goes_out_and_comes_back(tmp_path, colour_photo):
         cs.write_image(tmp_path / "a.cfl", array, frames=frames)
         np.testing.assert_array_equal(cs.read_image(tmp_path / "a.cfl", frames=frames), array)
         np.testing.assert_array_equal(files.read_cfl(tmp_path / "a"), np.moveaxis(array, 0, 2) if frames else array)
+
+
+def test_an_interrupt_removes_a_partial_file_where_open_files_cannot_be_removed(tmp_path):
+    code = """
+import os, pathlib
+from cs_imaging.io.files import abandon_writes, writing
+def unlink_as_on_windows(path):
+    if not file.closed:
+        raise PermissionError(32, "in use by another process")
+    os.unlink(path)
+pathlib.Path.unlink = unlink_as_on_windows
+with writing("a.npy") as file:
+    print(len(os.listdir()), flush=True)
+    abandon_writes()
+    os._exit(0)
+"""
+    assert python(code, cwd=tmp_path).split() == ["1"]
+    assert not list(tmp_path.iterdir())
