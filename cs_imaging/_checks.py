@@ -137,9 +137,10 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ValueError(
-            f"{purpose} needs {module}. In the cs-imaging folder, run: pip install '.[{extra}]'"
-        ) from error
+        advice = f'In the cs-imaging folder, run: pip install ".[{extra}]"'
+        if module in ("finufft", "h5py", "ismrmrd"):
+            advice += f". Where that leaves it out for want of a wheel, build it: pip install {module}"
+        raise ValueError(f"{purpose} needs {module}. {advice}") from error
 
 
 def read_only(array: Array) -> Array:

@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from helpers import ABSENT
 from hypothesis import settings
 
 import cs_imaging as cs
@@ -9,6 +10,17 @@ from cs_imaging.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except Exception as error:
+        for name in ABSENT:
+            if f"needs {name}." in str(error) or f"No module named '{name}'" in str(error):
+                pytest.skip(f"needs {name}, which has no wheel here: pip install {name} builds it")
+        raise
 
 
 @pytest.fixture(scope="session")

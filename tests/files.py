@@ -8,12 +8,11 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
-import h5py
-import ismrmrd
 import numpy as np
 import pytest
 import tifffile
 import twixtools
+from helpers import h5py, ismrmrd
 from twixtools.mdb import Mdb_local
 
 
@@ -62,13 +61,14 @@ def write_movie(path, frames, codec="ffv1", pixel_format=None, rate=25, times=No
     source = {(2, 1): "gray", (2, 2): "gray16le", (3, 1): "rgb24", (3, 2): "rgb48le"}[frames.ndim - 1, frames.itemsize]
     with av.open(str(path), "w", options=options or {}) as container:
         stream = container.add_stream(codec, rate)
-        stream.height, stream.width = frames.shape[1:3]
-        stream.pix_fmt = pixel_format or source
+        context = stream.codec_context
+        context.height, context.width = frames.shape[1:3]
+        context.pix_fmt = pixel_format or source
         if matrix is not None:
             stream.set_display_matrix(matrix)
         for number, pixels in enumerate(frames):
-            is_native = stream.pix_fmt.startswith("gray") and frames.ndim == 3
-            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), stream.pix_fmt if is_native else source)
+            is_native = context.pix_fmt.startswith("gray") and frames.ndim == 3
+            frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), context.pix_fmt if is_native else source)
             frame.pts, frame.time_base = number if times is None else times[number], Fraction(1, rate)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())

@@ -1,15 +1,24 @@
+import importlib.util
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import lazy_loader
 import numpy as np
+import pytest
 import scipy
 
 import cs_imaging as cs
 
 PROGRAM = [sys.executable, "-m", "cs_imaging"]
 FIXTURES = Path(__file__).with_name("fixtures")
+# Some systems have no wheel of these. There, conftest.py skips the tests that come to need one.
+ABSENT = [name for name in ("finufft", "h5py", "ismrmrd") if not importlib.util.find_spec(name)]
+h5py, ismrmrd = (
+    (lazy_loader.load if name in ABSENT else importlib.import_module)(name) for name in ("h5py", "ismrmrd")
+)
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs the signals, limits or permissions of POSIX")
 
 
 def sparse_problem(m, n, nonzeros, signals, seed=0, signs=False):

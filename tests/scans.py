@@ -2,10 +2,10 @@
 
 import ctypes
 
-import ismrmrd
 import numpy as np
 import pypulseq as pp
 import twixtools
+from helpers import ismrmrd
 from twixtools.mdb import Mdb_local
 
 AXIAL = (0.5**0.5, 0, 0, 0.5**0.5)

@@ -3,6 +3,7 @@
 import doctest
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,7 +21,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 def examples(page):
     """Its `sh` and `python` blocks, but for those that install."""
     blocks = re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-    return [(language, code) for language, code in blocks if "scripts/" not in code]
+    return [(language, code) for language, code in blocks if "scripts/" not in code and "pip install" not in code]
 
 
 @pytest.mark.parametrize("name", cs.__all__)
@@ -45,6 +46,8 @@ def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch, request):
     for language, code in examples(page):
         if language == "python":
             exec(code, names)
+        elif not shutil.which("sh"):
+            pytest.skip("needs the program sh")
         else:
             done = subprocess.run(["sh", "-ec", code], capture_output=True, text=True, timeout=300)
             assert not done.returncode, done.stderr

@@ -77,7 +77,7 @@ def test_help_does_not_import_numba():
 
 
 def test_a_missing_extra_names_the_install_command():
-    with pytest.raises(ValueError, match=r"pip install '\.\[plot\]'"):
+    with pytest.raises(ValueError, match=r'pip install "\.\[plot\]"'):
         require("not_installed_anywhere", "plot", "plotting")
 
 

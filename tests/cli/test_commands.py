@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import PROGRAM
+from helpers import PROGRAM, posix_only
 from PIL import Image
 
 import cs_imaging as cs
@@ -28,7 +28,7 @@ def files(cli, photo):
 def test_help(cli, command):
     assert command in cli("--help").out
     text = cli(command, "--help").out
-    assert all(flag in text for flag in ("--json", "-o ", "--out "))
+    assert {"--json", "-o", "--out"} <= set(text.replace(",", " ").split())
     program, *example = text.splitlines()[-1].split()
     assert (program, example[0]) == ("cs-imaging", command)
     assert build_parser().parse_args(example).execute
@@ -151,6 +151,7 @@ def test_bad_input(cli, files, command, cause):
 
 
 @pytest.mark.slow
+@posix_only
 def test_first_run_says_it_compiles_and_ctrl_c_keeps_the_earlier_output(tmp_path):
     (tmp_path / "out.png").write_text("earlier")
     command, cold = [*PROGRAM, "run", "sample:camera", "-o", "out.png"], {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
+from helpers import h5py
 
 import cs_imaging as cs
 from cs_imaging.io.arrays import read_array

@@ -1,10 +1,10 @@
 import io
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse
+from helpers import h5py
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays

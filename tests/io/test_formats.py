@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import FIXTURES
+from helpers import FIXTURES, posix_only
 
 import cs_imaging as cs
 from cs_imaging.io.files import writing
@@ -101,6 +101,7 @@ def test_a_short_write_names_the_disk(tmp_path, monkeypatch):
         cs.write_image(tmp_path / "a.npy", RAMP)
 
 
+@posix_only
 @pytest.mark.parametrize("mode", [0o600, 0o640])
 def test_new_content_is_never_more_open_than_the_old(tmp_path, mode):
     (path := tmp_path / "private").touch()

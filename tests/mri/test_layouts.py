@@ -321,15 +321,15 @@ def test_reversed_lines_are_turned_round(tmp_path):
 @pytest.mark.parametrize(
     ("scale", "header", "side"),
     [
-        (1 / N, encoding((N, N, 1), recon=(2 * N, 2 * N, 1), kind="radial"), 2 * N),
-        (2, encoding((2 * N, 2 * N, 1), recon=(N, N, 1), recon_view=(N, N, 1), kind="radial"), N),
+        (1 / N, {"matrix": (N, N, 1), "recon": (2 * N, 2 * N, 1)}, 2 * N),
+        (2, {"matrix": (2 * N, 2 * N, 1), "recon": (N, N, 1), "recon_view": (N, N, 1)}, N),
     ],
 )
 def test_an_ismrmrd_trajectory_is_in_terms_of_the_encoded_space(tmp_path, scale, header, side):
     points = spokes(60)
     readings = read_along(points)
     lines = [ismrmrd_line(readings[:, k], points=scale * points[k, :, ::-1], row=k) for k in range(60)]
-    image = image_of(write_ismrmrd(tmp_path / "k", lines, header))
+    image = image_of(write_ismrmrd(tmp_path / "k", lines, encoding(**header, kind="radial")))
     assert_shows(image[:: side // N, :: side // N] * side / N, within=0.03)
 
 

@@ -4,14 +4,13 @@ import json
 import shutil
 import tracemalloc
 
-import h5py
-import ismrmrd
 import nibabel
 import numpy as np
 import pytest
 import scipy.io
 import scipy.ndimage
 import skimage
+from helpers import h5py, ismrmrd
 from scipy.fft import fft2, fftshift, ifft2, ifftshift
 
 import cs_imaging as cs
