@@ -76,13 +76,13 @@ def encoding(matrix, view=None, recon=None, recon_view=None, kind="cartesian"):
     )
 
 
-def write_ismrmrd(path, lines, *encodings, group="dataset"):
+def write_ismrmrd(path, lines, *encodings, group="dataset", vendor=None):
     xsd = ismrmrd.xsd
     conditions = xsd.experimentalConditionsType(H1resonanceFrequency_Hz=63_500_000)
     with ismrmrd.Dataset(str(path), group) as dataset:
-        dataset.write_xml_header(
-            xsd.ToXML(xsd.ismrmrdHeader(experimentalConditions=conditions, encoding=list(encodings)))
-        )
+        header = xsd.ismrmrdHeader(experimentalConditions=conditions, encoding=list(encodings))
+        header.acquisitionSystemInformation = vendor and xsd.acquisitionSystemInformationType(systemVendor=vendor)
+        dataset.write_xml_header(xsd.ToXML(header))
         for line in lines:
             dataset.append_acquisition(line)
     return path

@@ -15,7 +15,8 @@ def affine_of(
     if placement is None or voxel is None:
         return None
     sizes = voxel[0], voxel[1], placement.spacing or voxel[2]
-    steps = np.column_stack([placement.down, placement.across, placement.through]) * sizes
+    through = placement.through * (placement.partition_sign if depth else 1)
+    steps = np.column_stack([placement.down, placement.across, through]) * sizes
     middle = plane[0] // 2, plane[1] // 2, depth // 2
     affine = np.eye(4)
     affine[:3, :3] = steps

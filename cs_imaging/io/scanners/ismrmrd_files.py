@@ -50,9 +50,11 @@ class _File:
         self._path = path
         self._group = group
         with self:
-            self._encodings = self._ismrmrd.xsd.CreateFromDocument(self._store[group]["xml"][0]).encoding
+            header = self._ismrmrd.xsd.CreateFromDocument(self._store[group]["xml"][0])
             starts = range(0, len(self._stored), AT_ONCE)
             self._heads = np.concatenate([self._stored[start : start + AT_ONCE]["head"].copy() for start in starts])
+        self._encodings = header.encoding
+        self._is_siemens = "siemens" in str(getattr(header.acquisitionSystemInformation, "systemVendor", "")).lower()
         self._used = ~np.any([self._has(flag) for flag in NOT_OF_THE_IMAGE.split()], axis=0)
         self._only_calibrates = self._has("PARALLEL_CALIBRATION") & ~self._has("PARALLEL_CALIBRATION_AND_IMAGING")
         self._reversed = self._has("REVERSE")
@@ -138,7 +140,7 @@ class _File:
                 calibrates=bool(self._only_calibrates[number] and (apart or spaces[number] != space)),
                 is_reversed=bool(self._reversed[number]) and not has_points,
                 points=partial(self._points, number) if has_points else None,
-                placement=_placement(head),
+                placement=_placement(head, self._is_siemens),
             )
             if min(line.row, line.partition) >= 0:
                 lines.append(line)
@@ -165,9 +167,14 @@ class _File:
         return points[self._kept(number), 1::-1]
 
 
-def _placement(head: Any) -> Placement | None:
-    vectors = [head[name].astype(float) for name in ("position", "phase_dir", "read_dir", "slice_dir")]
-    return Placement(vectors[0], vectors[1], vectors[2], vectors[3]) if abs(np.linalg.det(vectors[1:])) > 0.5 else None
+def _placement(head: Any, is_siemens: bool) -> Placement | None:
+    """siemens_to_ismrmrd passes on the scanner's directions and samples as they are."""
+    centre, phase, readout, normal = (
+        head[name].astype(float) for name in ("position", "phase_dir", "read_dir", "slice_dir")
+    )
+    if abs(np.linalg.det([phase, readout, normal])) < 0.5:
+        return None
+    return (Placement.of_siemens if is_siemens else Placement)(centre, phase, readout, normal)
 
 
 def _with_geometry(scan: Scan, encoding: Any, shape: list[int] | None) -> Scan:

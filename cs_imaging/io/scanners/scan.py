@@ -29,6 +29,12 @@ class Placement(NamedTuple):
     across: Array  # from column to column,
     through: Array  # and from slice to slice
     spacing: float | None = None  # of 2-D slices
+    partition_sign: int = 1  # −1 if the partitions of 3-D encoding run against `through`
+
+    @classmethod
+    def of_siemens(cls, centre: Array, phase: Array, readout: Array, normal: Array) -> "Placement":
+        """Its rows, columns and partitions all run against the directions in which they are encoded."""
+        return cls(centre, -phase, -readout, normal, partition_sign=-1)
 
 
 class Scan(NamedTuple):

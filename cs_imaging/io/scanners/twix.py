@@ -111,11 +111,11 @@ def _samples(block: Any, turning: bool) -> Array:
 
 @lru_cache(256)
 def _placement(quaternion: tuple[float, ...], position: bytes) -> Placement | None:
-    """The quaternion turns the axes of phase, readout and slice. The scanner's rows and columns run against theirs."""
+    """The quaternion turns the axes of phase, readout and slice."""
     if abs(np.linalg.norm(quaternion) - 1) > 0.01:
         return None
     phase, readout, normal = scipy.spatial.transform.Rotation.from_quat(np.roll(quaternion, -1)).as_matrix().T
-    return Placement(np.frombuffer(position, "<f4").astype(float), -phase, -readout, normal)
+    return Placement.of_siemens(np.frombuffer(position, "<f4").astype(float), phase, readout, normal)
 
 
 def _refuse_what_is_no_image(imaging: list[Any], blocks: list[Any], is_pulseq: bool) -> None:
@@ -140,7 +140,6 @@ def _field_of_view(protocol: dict[str, Any]) -> tuple[float, float, float]:
 
 def _with_view(scan: Scan, protocol: dict[str, Any]) -> Scan:
     down, across, through = _field_of_view(protocol)
-    scan = _against_the_normal(scan)
     return scan._replace(view=(down, across, through / (scan.partitions or 1))) if down and across and through else scan
 
 
@@ -150,17 +149,10 @@ def _with_geometry(scan: Scan, protocol: dict[str, Any], rows: int, columns: int
     oversampling = 1 + float(kspace.get("dPhaseOversamplingForDialog", 0))
     if scan.partitions:
         depth = round(scan.partitions / (1 + float(kspace.get("dSliceOversamplingForDialog", 0))))
-        scan = _against_the_normal(scan)._replace(depth=depth)
+        scan = scan._replace(depth=depth)
         through /= depth
     voxel = down * oversampling / rows, across / columns, through
     return scan._replace(size=(round(rows / oversampling), columns), voxel=voxel if all(voxel) else None)
-
-
-def _against_the_normal(scan: Scan) -> Scan:
-    """As the partitions of 3-D encoding run."""
-    if scan.placement is None or not scan.partitions:
-        return scan
-    return scan._replace(placement=scan.placement._replace(through=-scan.placement.through))
 
 
 def _last_measurement(path: Path) -> tuple[list[Any], dict[str, Any]]:
