@@ -223,8 +223,7 @@ def check_outputs(args: argparse.Namespace, **outputs: tuple[str, ...]) -> None:
 
     Every other argument that names a file counts as an input, so a new option is protected with no further step.
     """
-    words = [value for name, value in vars(args).items() if name not in outputs and isinstance(value, str)]
-    inputs = [file for word in words for file in files_of(word)]
+    inputs = _files_in([value for name, value in vars(args).items() if name not in outputs])
     written: list[Path] = []
     for name, suffixes in outputs.items():
         path = getattr(args, name)
@@ -236,6 +235,13 @@ def check_outputs(args: argparse.Namespace, **outputs: tuple[str, ...]) -> None:
         raise ValueError("two outputs name the same file")
     for path in written:
         check_output(path, inputs=inputs)
+
+
+def _files_in(value: object) -> list[Path]:
+    """Those that an argument may name, in one word or in several."""
+    if isinstance(value, list | tuple):
+        return [file for item in value for file in _files_in(item)]
+    return files_of(value) if isinstance(value, str | Path) else []
 
 
 def check_figure(path: str | None) -> None:
