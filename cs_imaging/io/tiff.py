@@ -21,6 +21,7 @@ CUT_SHORT = "it holds less data than its header claims, so it is damaged or cut 
 PICTURE_AXES = "YXSC"  # as tifffile names them: rows, columns, samples and channels
 THUMBNAIL_SIDE = 512  # an unmarked page counts as a thumbnail if it is no larger, and at most half the image's size
 SMOOTH_TABLE = 12  # of 255: the mean step of a look-up table stays under this, and that of a photograph's palette not
+TIFFFILES_IMAGEJ = "1.11a"  # the version of ImageJ that tifffile claims to be
 
 
 def read_tiff(file: BinaryIO, number: int | None, max_pixels: int) -> Samples:
@@ -74,8 +75,16 @@ def _has_frames_as_bands(tiff: TiffFile) -> bool:
     series = tiff.series[0]
     if series.kind == "shaped":
         return series.axes == "SYX"
-    has_tints = tiff.is_imagej and (tiff.imagej_metadata or {}).get("mode", "grayscale") != "grayscale"
-    return series.axes == "CYX" and not has_tints
+    return series.axes == "CYX" and not _has_tints(tiff)
+
+
+def _has_tints(tiff: TiffFile) -> bool:
+    """Whether someone chose to show ImageJ's channels in colour. Newer tifffile calls any stack a composite."""
+    display = tiff.imagej_metadata or {}
+    by_tifffile = display.get("ImageJ") == TIFFFILES_IMAGEJ and tiff.pages.first.software.startswith("tifffile")
+    if by_tifffile and display.get("mode") == "composite":
+        return bool({"LUTs", "Ranges", "Labels"} & set(display))
+    return display.get("mode", "grayscale") != "grayscale"
 
 
 def _bands_as_frames(tiff: TiffFile, max_pixels: int) -> Iterator[Array]:

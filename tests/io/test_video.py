@@ -70,8 +70,16 @@ def test_a_stack_that_tifffile_wrote_with_no_axes(tmp_path, count, options):
 def test_channels_are_bands(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", cube := VIDEO.reshape(6, 2, 16, 20), imagej=True, metadata={"axes": "TCYX"})
     np.testing.assert_array_equal(read(tmp_path / "a.tif"), np.moveaxis(cube, 1, -1))
-    tifffile.imwrite(tmp_path / "a.tif", VIDEO[:2], imagej=True, metadata={"axes": "CYX", "mode": "composite"})
-    assert read(tmp_path / "a.tif").shape == (1, 16, 20, 2)
+
+
+@pytest.mark.parametrize(
+    ("marks", "shape"),
+    [({}, (12, 16, 20)), ({"ImageJ": "1.54f"}, (1, 16, 20, 12)), ({"Ranges": (0.0, 255.0) * 12}, (1, 16, 20, 12))],
+    ids=["as newer tifffile marks any stack", "by ImageJ", "with display ranges"],
+)
+def test_a_composite_is_one_frame_only_if_someone_chose_it(tmp_path, marks, shape):
+    tifffile.imwrite(tmp_path / "a.tif", VIDEO, imagej=True, metadata={"mode": "composite"} | marks)
+    assert read(tmp_path / "a.tif").shape == shape
 
 
 def test_time_and_depth_need_a_choice(tmp_path):
