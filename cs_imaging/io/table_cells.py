@@ -24,9 +24,13 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+def is_number(cell: str) -> bool:
+    return bool(_REAL.fullmatch(cell) or _COMPLEX.fullmatch(cell))
+
+
 def is_value(cell: str) -> bool:
     """Whether it is meant as a number, even a missing or an infinite one."""
-    return any(pattern.fullmatch(cell) for pattern in (_REAL, _COMPLEX, _MISSING, _NOT_FINITE))
+    return is_number(cell) or bool(_MISSING.fullmatch(cell) or _NOT_FINITE.fullmatch(cell))
 
 
 def to_array(rows: list[Row], delimiter: str | None, gaps: bool) -> Array:

@@ -11,7 +11,8 @@ from .table_axes import axis_columns
 from .table_cells import Row, is_value
 
 _INDEX_NAME = re.compile(r"|#|index|idx|id|no\.?|nr\.?|number|unnamed: 0", re.IGNORECASE)
-_NUMBER_LIKE = re.compile(r"[\s(+.-]*\d[\d\s.,()+eij-]*", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"[\s(+.-]*\d[\d\s.,'’()+eij-]*", re.IGNORECASE)
+_DATE = re.compile(r"\d{1,4}([.-])\d\d?\1\d{2,4}")
 SURELY_A_HEADER = 16  # columns. No row of data counts this far by chance.
 FEWEST_COUNTED = 8  # rows. A shorter column of data may count by chance.
 
@@ -85,7 +86,8 @@ def _is_label(cells: list[str], width: int) -> bool:
     """A row with a typo in it is no label: skipping it would lose data."""
     filled = [cell for cell in cells if cell]
     numbers = list(map(is_value, filled))
-    garbled = len(filled) == width > 1 and all(map(_NUMBER_LIKE.fullmatch, filled))
+    is_date = len(filled) == 1 and _DATE.fullmatch(filled[0])
+    garbled = len(filled) == width and all(map(_NUMBER_LIKE.fullmatch, filled)) and not is_date
     typo_among_gaps = len(cells) == width and sum(numbers) >= 3 * numbers.count(False) and "" in cells
     if not filled or numbers[0] or garbled or typo_among_gaps:
         return False

@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 from .._types import Array
 from .table_cells import Row, to_array
 from .table_labels import FEWEST_COUNTED, split_off_labels, without_empty_edges, without_margins
+from .table_remarks import with_remarks_as, without_remarks
 
 MAX_BYTES = 2**30
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # as East Asian keyboards type
@@ -44,7 +45,7 @@ def parse_table(
         for number, line in enumerate(every, 1)
         if line.strip(" " if empty_is_gap else ' \t,;"') and not _COMMENT.match(line)
     ]
-    numeric = [line for _, line in lines[:1000] if _ONLY_NUMBERS.fullmatch(line)]
+    numeric = _numeric_lines([line for _, line in lines[:1000]])
     if not numeric:
         if len(lines) > 1:
             number, line = lines[1]
@@ -52,11 +53,27 @@ def parse_table(
         raise ValueError("it holds no row of numbers")
     delimiter = _delimiter(numeric, lines[0][1], columns)
     trim = list if empty_is_gap else without_margins
-    start, rows = split_off_labels(trim([Row(number, _split(line, delimiter)) for number, line in lines]), trim)
+    whole = [Row(number, _split(line, delimiter)) for number, line in lines]
+    kept = without_remarks(whole)
+    start, rows = split_off_labels(trim(kept), trim)
+    labels = every[: start - 1]
+    if kept is not whole:  # a header must match the columns that are left
+        shortened = {row.line: (delimiter or " ").join(row.cells) for row in kept if row.line < start}
+        labels = [shortened.get(number, label) for number, label in enumerate(labels, 1)]
     values = to_array(rows, delimiter, gaps)
-    return Table(
-        without_empty_edges(values, start > lines[0][0], shape) if empty_is_gap else values, every[: start - 1]
-    )
+    return Table(without_empty_edges(values, start > lines[0][0], shape) if empty_is_gap else values, labels)
+
+
+def _numeric_lines(lines: list[str]) -> list[str]:
+    """Those that tell the delimiter. From the first row of numbers on, a line with a remark counts too."""
+    first = next((k for k, line in enumerate(lines) if _ONLY_NUMBERS.fullmatch(line)), len(lines) // 2)
+    numeric = []
+    for line in lines[first:]:
+        if _ONLY_NUMBERS.fullmatch(line):
+            numeric.append(line)
+        elif _ONLY_NUMBERS.fullmatch(with_remarks_as("", line)):
+            numeric.append(with_remarks_as("0.0", line))
+    return numeric
 
 
 def decode(data: bytes) -> str:

@@ -193,3 +193,47 @@ def test_a_mat_file_with_a_damaged_type_or_flag_is_refused(tmp_path, at, byte):
     with pytest.raises(ValueError, match="damaged"):
         read_array(f"{path}:a")
     np.testing.assert_array_equal(read_array(f"{path}:b"), np.eye(2))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,remark\n1.5,2,\n3,4,lamp flickered\n5,6,\n",
+        "1.5,2\n3,4,lamp flickered, twice\n5,6\n",
+        '1.5,2,ok\n3,4,"lamp off, 2 s"\n5,6,2nd try\n',
+        "Bemerkung;a;b\nAnfang;1,5;2\n;3;4\n;5;6\n",
+        "Run 7\na\tnote\tb\n1.5\tok\t2\n3\t灯\t4\n5\tlamp off\t6\n",
+        "first,1.5,2\nsecond,3,4\nthird,5,6\n",
+        "1.5 2\n3 4 # lamp flickered\n5 6\n",
+    ],
+)
+def test_a_column_of_remarks_is_left_out_with_a_note(text):
+    with pytest.warns(UserWarning, match=r"column \d holds remarks"):
+        assert parsed(text) == [[1.5, 2], [3, 4], [5, 6]]
+
+
+def test_a_header_still_names_the_axes_beside_remarks(tmp_path):
+    (tmp_path / "p.csv").write_text("weight,x,y,remark\n9,1,2,\n9,3,4,redone\n")
+    with pytest.warns(UserWarning, match="column 4 holds remarks, such as 'redone'"):
+        assert read_points(tmp_path / "p.csv", 100).tolist() == [[2, 1], [4, 3]]
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        ("1.5,2\n3,overload\n5,6\n", 2),
+        ("1.5,2 V\n3.5,4 V\n5.5,6 V\n", 1),
+        ("1.5,mV\n3,V\n5,V\n", 1),
+        ('"2,050.750"\n3.5\n4.5\n', 1),
+        ("2,050.750\n3.5\n4.5\n", 1),
+        ("value\n2'050.75\n3.5\n4.5\n", 2),
+        ("1..5\n3.5\n4.5\n", 1),
+    ],
+)
+def test_a_value_that_is_spelt_wrongly_is_no_remark_and_no_title(text, line):
+    with pytest.raises(ValueError, match=f"line {line}"):
+        parsed(text)
+
+
+def test_a_date_may_be_a_title():
+    assert parsed("2024-01-05\n3.5\n4.5\n") == [[3.5], [4.5]]
