@@ -1,6 +1,7 @@
 """BART's arrays: complex64 in column order in NAME.cfl, with their sizes in NAME.hdr."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from .files import FilePath, reading, writing
 from .text_tables import decode
 
 AXES = 16  # x, y, z, coils, and then others
+SERIES_AXES = {"time": 10, "echo": 5, "slice": 13}
+OTHER_COUNTERS = 11  # BART's second axis of time
 LARGEST_HEADER = 2**16  # bytes
 
 
@@ -57,6 +60,31 @@ def write_cfl(path: FilePath, array: Array) -> None:
         header.write(f"# Dimensions\n{sizes}\n".encode())
         header.flush()  # so that a full disk shows before the data take the place of older ones
         file.write(array.astype("<c8").tobytes("F"))
+
+
+def on_barts_axes(frames: Array, layout: Mapping[str, int], is_3d: bool) -> Array:
+    """From (frames, H, W) or (frames, H, W, bands). Frames with no layout are times, and bands take the coils' axis."""
+    counts = [layout.get(name, 1) for name in SERIES_AXES] if layout else [len(frames), 1, 1]
+    spread = frames.reshape(_with_all_axes((-1, *counts, *frames.shape[1:3], math.prod(frames.shape[3:]))))
+    time, echo, slice_ = SERIES_AXES.values()
+    return np.moveaxis(spread, range(7), (OTHER_COUNTERS, time, echo, 2 if is_3d else slice_, 0, 1, 3))
+
+
+def read_cfl_frames(path: Path, max_pixels: int) -> Array:
+    """The reverse of `on_barts_axes`. A file with nothing past its fourth axis has the frames on its third."""
+    array = read_plain_cfl(path, max_pixels).reshape(read_cfl(path).shape)
+    spatial = sorted(spatial_axes(array.shape))
+    others = [axis for axis in range(AXES - 1, 3, -1) if axis not in SERIES_AXES.values()]
+    flat = [axis for axis in range(3) if axis not in spatial]
+    array = array.transpose(*others, *SERIES_AXES.values(), *flat, *spatial[2:], *spatial[:2], 3)
+    rows, columns, bands = array.shape[-3:]
+    return array.reshape((-1, rows, columns, bands) if bands > 1 else (-1, rows, columns))
+
+
+def spatial_axes(shape: tuple[int, ...]) -> list[int]:
+    """Those of BART's x, y and z that are in use, and at least two."""
+    used = [axis for axis in range(3) if shape[axis] > 1]
+    return used + [axis for axis in range(3) if axis not in used][: max(2 - len(used), 0)]
 
 
 def _read_sizes(header: Path) -> tuple[int, ...]:

@@ -20,7 +20,7 @@ from .._pixels import (
     row_bands,
 )
 from .._types import Array, Options
-from .cfl import write_cfl
+from .cfl import on_barts_axes, write_cfl
 from .files import FilePath, check_output, suffix_of, writing
 from .stack_output import Place, write_gif, write_mp4, write_nifti
 
@@ -54,12 +54,14 @@ def write_image(
         The value of white. With 255 the file has 8 bits, and with 4095 or 65535 it has 16. Other floats stay floats in
         TIFF, and fill 16 bits in PNG: from 0 to white, or, with a warning, from their least to their greatest.
     frames : bool
-        The image has an axis of frames or slices in front. NIfTI and cfl have it after the columns.
+        The image has an axis of frames or slices in front. NIfTI has it after the columns, and cfl on BART's axis of
+        time.
     voxel : three floats, optional
         For NIfTI, in mm: from row to row, from column to column, and across the slice.
     like : Measurements, optional
         Those that the image was reconstructed from. They say whether it has frames. NIfTI then gets an MRI scan's
-        position and orientation, with the slices on its third axis, and time and the echoes after that.
+        position and orientation, with the slices on its third axis, and time and the echoes after that. cfl gets
+        each on BART's axis for it.
 
     See Also
     --------
@@ -128,15 +130,16 @@ def save_image(
     check_output(path, SUFFIXES)
     check_holds(path, image.shape, frames)
     suffix = suffix_of(path)
-    volume = np.moveaxis(image, 0, 2) if frames else image
+    place = place or Place()
     if suffix == ".cfl":
-        write_cfl(path, volume)
+        write_cfl(path, on_barts_axes(image, place.layout, place.is_3d) if frames else image)
         return
     with writing(path) as file:
         if suffix == ".npy":
             np.save(file, image)
         elif suffix in (".nii", ".nii.gz"):
-            write_nifti(file, magnitude(volume), place or Place(), compressed=suffix == ".nii.gz")
+            volume = np.moveaxis(image, 0, 2) if frames else image
+            write_nifti(file, magnitude(volume), place, compressed=suffix == ".nii.gz")
         elif suffix in MOVIE_WRITERS:
             MOVIE_WRITERS[suffix](file, _stored_frames(path, image, frames, depth, data_range), frame_rate)
         else:

@@ -20,15 +20,17 @@ LONGEST_NIFTI_1 = 2**15 - 1  # of an axis. NIfTI-2, which fewer programs read, h
 
 
 class Place(NamedTuple):
-    """What NIfTI can say of where an image lies."""
+    """What a file can say of where an image lies, and of what its frames are."""
 
     voxel: tuple[float, ...] | None = None
     affine: Array | None = None
     layout: Mapping[str, int] = {}
+    is_3d: bool = False  # its slices were encoded together
 
     @classmethod
     def of(cls, measurements: Any) -> "Place":
-        return cls(getattr(measurements.sensing, "voxel", None), measurements.affine, measurements.layout)
+        is_3d = hasattr(measurements, "arrangement") and measurements.arrangement.normal is not None
+        return cls(getattr(measurements.sensing, "voxel", None), measurements.affine, measurements.layout, is_3d)
 
 
 def write_gif(file: BinaryIO, frames: Array, rate: float | None) -> None:

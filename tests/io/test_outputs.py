@@ -28,6 +28,9 @@ from cs_imaging.io.image_output import SUFFIXES
         "run a.npy --frames --sensing pixels --mask frames -o frames/0.tif",
         "run a.npy --dictionary b.npy -o ./b.npy",
         "run a.npy -o link.npy",
+        "run a.npy --bounds b.npy none -o b.npy",
+        "run a.npy --bounds 0 b.npy --uncertainty b.npy",
+        "reconstruct n.npz --bounds none k -o k.cfl",
         "reconstruct k.cfl -o k.cfl",
         "reconstruct k.hdr -o k.cfl",
         "reconstruct k -o k.cfl",
@@ -119,7 +122,7 @@ def test_cfl_goes_out_and_comes_back(tmp_path, colour_photo):
     for array, frames in ((video, True), (video[..., 0], True), (video[0], False)):
         cs.write_image(tmp_path / "a.cfl", array, frames=frames)
         np.testing.assert_array_equal(cs.read_image(tmp_path / "a.cfl", frames=frames), array)
-        np.testing.assert_array_equal(files.read_cfl(tmp_path / "a"), np.moveaxis(array, 0, 2) if frames else array)
+        np.testing.assert_array_equal(files.read_cfl(tmp_path / "a"), np.moveaxis(array, 0, -1) if frames else array)
 
 
 def test_an_interrupt_removes_a_partial_file_where_open_files_cannot_be_removed(tmp_path):
@@ -138,3 +141,10 @@ with writing("a.npy") as file:
 """
     assert python(code, cwd=tmp_path).split() == ["1"]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("bands", [(), (3,)])
+def test_a_cfl_with_its_frames_on_the_third_axis_still_reads(tmp_path, bands):
+    video = np.random.default_rng(0).random((5, 6, 8, *bands), np.float32)
+    files.write_cfl(tmp_path / "a.cfl", np.moveaxis(video, 0, 2))
+    np.testing.assert_array_equal(cs.read_image(tmp_path / "a.cfl", frames=True), video)

@@ -7,11 +7,12 @@ import numpy as np
 from ..._checks import integer, numeric_array, size_text
 from ..._limits import check_kspace
 from ..._types import Array
+from ..cfl import SERIES_AXES, spatial_axes
 from .scan import SERIES, Scan, Slice
 
 SMALLEST_SIDE = 8  # of k-space
 WORDS = (*SERIES, "coil", "z", "y", "x", "spoke", "sample")
-BART_AXES = {3: "coil", 4: "map", 5: "echo", 10: "time", 13: "slice"}
+BART_AXES = {3: "coil", 4: "map"} | {axis: name for name, axis in SERIES_AXES.items()}
 IS_REAL = "kspace is real: give it as complex numbers, or with both parts on a last axis of 2"
 
 
@@ -63,10 +64,8 @@ def named_scan(array: Array, names: list[str], max_pixels: int) -> Scan:
 
 def bart_scan(array: Array, has_trajectory: bool, max_pixels: int) -> Scan:
     """BART's x is our rows, and its y our columns. Along a trajectory, its samples come before its spokes."""
-    spatial = [axis for axis in range(3) if array.shape[axis] > 1]
-    spatial += [axis for axis in range(3) if axis not in spatial][: max(2 - len(spatial), 0)]
     words = ("sample", "spoke", "z") if has_trajectory else ("y", "x", "z")
-    names = dict(zip(spatial, words, strict=False))
+    names = dict(zip(spatial_axes(array.shape), words, strict=False))
     others = [axis for axis in range(array.ndim - 1, 2, -1) if array.shape[axis] > 1]
     names |= {axis: BART_AXES.get(axis, f"axis {axis}") for axis in others}
     dropped = [axis for axis in range(array.ndim) if axis not in names]

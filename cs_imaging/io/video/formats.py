@@ -4,10 +4,7 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
-import numpy as np
-
-from ..._types import Array
-from ..cfl import cfl_path, read_cfl, read_plain_cfl
+from ..cfl import cfl_path, read_cfl_frames
 from ..files import FilePath, reading, split_name
 from ..images import image_path, looks_like_image, read_pixels
 from ..numpy_files import NPY_SIGNATURE, read_npy
@@ -29,7 +26,7 @@ def read_video(source: FilePath, max_pixels: int) -> Video:
         return Video(stacked(pictures, max_pixels, f"the frames in {source}"))
     bart = cfl_path(source)
     if bart:
-        return Video(_cfl_frames(bart, max_pixels))
+        return Video(read_cfl_frames(bart, max_pixels))
     path, choice = split_name(source)
     if choice is None or not choice.isdecimal():
         with reading(path, "a video") as file:
@@ -58,10 +55,3 @@ def _read_file(file: BinaryIO, path: Path, choice: str | None, max_pixels: int) 
     if re.match(_GIF_OR_WEBP, head, re.DOTALL) or is_animation(file):
         return read_animation(file, max_pixels)
     return None if looks_like_image(path) else read_movie(file, max_pixels)
-
-
-def _cfl_frames(path: Path, max_pixels: int) -> Array:
-    """BART has the frames after the rows and the columns. As we write it, bands come last, on its fourth axis."""
-    array = read_plain_cfl(path, max_pixels)
-    has_only_bands = array.ndim == 3 and read_cfl(path).shape[3] > 1
-    return array[None] if array.ndim < 3 or has_only_bands else np.moveaxis(array, 2, 0)
