@@ -28,8 +28,13 @@ def twix_line(data, flags=(), position=None, centre=None, cut=(0, 0), **counters
     return block
 
 
-def write_twix(path, blocks, **protocol):
+def write_twix(path, blocks, earlier=(), **protocol):
     """Keywords are entries of the protocol, with __ for a dot and _0 for [0]."""
+    twixtools.write_twix([*earlier, twix_measurement(blocks, **protocol)], str(path))
+    return path
+
+
+def twix_measurement(blocks, **protocol):
     entries = {"sKSpace__lBaseResolution": 0} | protocol
     text = "".join(f"{name.replace('__', '.').replace('_0', '[0]')} = {value}\n" for name, value in entries.items())
     protocol = f"### ASCCONV BEGIN ###\n{text}### ASCCONV END ###\n".encode().ljust(1024)
@@ -38,8 +43,7 @@ def write_twix(path, blocks, **protocol):
     end = Mdb_local()
     end.add_flag("ACQEND")
     end.mdh.FlagsAndDMALength = ctypes.sizeof(end.mdh) + len(bytes(end.data))
-    twixtools.write_twix([{"hdr_str": np.frombuffer(header, "S1"), "mdb": [*blocks, end]}], str(path))
-    return path
+    return {"hdr_str": np.frombuffer(header, "S1"), "mdb": [*blocks, end]}
 
 
 def ismrmrd_line(data, flags=(), position=None, points=None, space=0, user=0, **counters):
@@ -57,7 +61,7 @@ def ismrmrd_line(data, flags=(), position=None, points=None, space=0, user=0, **
     return line
 
 
-def encoding(matrix, view=None, recon=None, recon_view=None, kind="cartesian"):
+def encoding(matrix, view=None, recon=None, recon_view=None, kind="cartesian", separate=False):
     """Sizes are (x, y, z)."""
     xsd = ismrmrd.xsd
 
@@ -68,7 +72,10 @@ def encoding(matrix, view=None, recon=None, recon_view=None, kind="cartesian"):
         )
 
     rows, partitions = (xsd.limitType(minimum=0, maximum=size - 1, center=size // 2) for size in matrix[1:])
+    factors = xsd.accelerationFactorType(kspace_encoding_step_1=2, kspace_encoding_step_2=1)
+    apart = xsd.parallelImagingType(accelerationFactor=factors, calibrationMode=xsd.calibrationModeType.SEPARATE)
     return xsd.encodingType(
+        parallelImaging=apart if separate else None,
         encodedSpace=space(matrix, view or matrix),
         reconSpace=space(recon or matrix, recon_view or view or matrix),
         encodingLimits=xsd.encodingLimitsType(kspace_encoding_step_1=rows, kspace_encoding_step_2=partitions),
@@ -94,7 +101,7 @@ def write_pulseq(path, shots, samples, view=(0.2, 0.2, 0.004), noise_first=False
     sequence = pp.Sequence(system)
     duration = samples * 2e-5
     if noise_first:
-        sequence.add_block(pp.make_adc(samples, duration=duration), pp.make_label("NOISE", "SET", 1))
+        sequence.add_block(pp.make_adc(samples, duration=4 * duration), pp.make_label("NOISE", "SET", 1))
         sequence.add_block(pp.make_delay(1e-3), pp.make_label("NOISE", "SET", 0))
     for frequency, start, end in shots:
         start, end = np.divide(start, view), np.divide(end, view)

@@ -10,6 +10,7 @@ from .._checks import number, numeric_array, real_array
 from .._limits import MAX_PIXELS
 from .._types import Array
 from ..io.arrays import ArraySource, read_mask
+from ..io.scanners.companions import ordered_like_ours
 from ..io.scanners.formats import open_scan, read_maps
 from ..io.scanners.trajectories import open_trajectory
 from ..sensing.axes import Axes
@@ -43,7 +44,8 @@ def from_kspace(
         the place of (H, W), and may be one axis. "FILE:NAME" picks one of several scans in a file.
     axes : str, optional
         A word for each axis of an array, as in "time coil y x". The words are time, echo, slice, coil, z, y, x, spoke
-        and sample. z is an encoded axis of k-space.
+        and sample. z is an encoded axis of k-space. A trajectory, a mask and maps may have their axes in this order
+        too.
     mask : array or file, optional
         Use only these samples: (H, W), or one value for each line or spoke. Under 3-D encoding it is (z, y) or
         (z, y, x). It may have the axis of time or of the echoes in front.
@@ -84,10 +86,12 @@ def from_kspace(
     scan = open_scan(kspace, max_pixels, opened_trajectory, coil_axis, axes)
     if isinstance(mask, str | os.PathLike):
         mask = read_mask(mask, max_pixels)
+    if maps is not None:
+        maps = ordered_like_ours(_read_maps(maps, coil_axis, max_pixels), scan.named, coils=True)
     given = Given(
-        mask=None if mask is None else real_array("mask", mask, ()).copy(),
+        mask=None if mask is None else ordered_like_ours(real_array("mask", mask, ()), scan.named).copy(),
         shape=None if shape is None else Axes.checked(shape, max_pixels).plane,
-        maps=None if maps is None else maps_by_image(_read_maps(maps, coil_axis, max_pixels), scan),
+        maps=None if maps is None else maps_by_image(maps, scan),
         noise=None if noise is None else number("noise", noise),
         max_pixels=max_pixels,
     )

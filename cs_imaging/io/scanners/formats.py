@@ -13,13 +13,15 @@ from ..cfl import cfl_path, read_cfl
 from ..files import REPLACED, FilePath, reading, split_name, stamp
 from ..numpy_files import NPY_SIGNATURE, npy_header
 from .array_scans import axis_names, bart_scan, named_scan, plain_scan
+from .companions import ordered_points
 from .fastmri import read_fastmri
 from .ismrmrd_files import ismrmrd_groups, read_ismrmrd
 from .lines import Line
 from .pulseq import Readouts, sorted_by
 from .scan import Scan, Slice
-from .trajectories import Trajectory, stack_of
-from .twix import is_twix, read_twix
+from .trajectories import Trajectory, in_planes, stack_of
+from .twix import read_twix
+from .twix_measurements import is_twix
 
 
 def open_scan(
@@ -98,7 +100,10 @@ def _of_an_array(
     array: Array, trajectory: Trajectory | None, coil_axis: int | None, axes: str | None, max_pixels: int
 ) -> Scan:
     if axes is not None:
-        scan = named_scan(array, axis_names(axes, trajectory is not None), max_pixels)
+        names = axis_names(axes, trajectory is not None)
+        scan = named_scan(array, names, max_pixels)._replace(named=dict(zip(names, array.shape, strict=False)))
+        if isinstance(trajectory, np.ndarray):
+            trajectory = ordered_points(trajectory, scan.named)
     else:
         points = trajectory.points if isinstance(trajectory, Readouts) else trajectory
         scan = plain_scan(array, coil_axis, None if points is None else points.shape[:-1], max_pixels)
@@ -120,11 +125,15 @@ def _in_order(scan: Scan, trajectory: Trajectory | None, max_pixels: int) -> Sca
 
 def _stacked(scan: Scan, trajectory: Trajectory | None) -> Scan:
     """With the user's points. If those have a third coordinate, it sorts the spokes into partitions."""
+    trajectory = in_planes(trajectory)
     if not isinstance(trajectory, np.ndarray):
         return scan
     if trajectory.shape[-1] != 3:
         return scan._replace(points=trajectory)
     numbers, points = stack_of(trajectory.reshape(-1, *trajectory.shape[-2:]))
+    if not scan.partitions:  # the header's thickness is then that of the whole slab
+        voxel, view = (own and (*own[:2], own[2] / len(numbers)) for own in (scan.voxel, scan.view))
+        scan = scan._replace(voxel=voxel, view=view)
     return scan._replace(read=partial(_by_partition, scan, numbers), partitions=len(numbers), points=points)
 
 

@@ -141,6 +141,8 @@ class _File:
                 is_reversed=bool(self._reversed[number]) and not has_points,
                 points=partial(self._points, number) if has_points else None,
                 placement=_placement(head, self._is_siemens),
+                # where siemens_to_ismrmrd keeps the line's own middle
+                middle=(counters["user6"], counters["user5"]) if self._is_siemens and not any(shift) else None,
             )
             if min(line.row, line.partition) >= 0:
                 lines.append(line)

@@ -30,6 +30,7 @@ class Line(NamedTuple):
     is_reversed: bool = False  # as it was stored. `read` turns it round.
     points: Callable[[], Array] | None = None  # (samples, 2)
     placement: Placement | None = None
+    middle: tuple[int, int] | None = None  # the partition and the row at the middle of k-space, by its own header
 
 
 class Middle(NamedTuple):
@@ -49,7 +50,10 @@ class Lines:
         self._max_pixels = max_pixels
         self._names = _image_counters(imaging)
         self._images = self._by_image(imaging)
-        self._references = self._by_image([line for line in lines if line.calibrates])
+        references = [line for line in lines if line.calibrates]
+        if middles is not None:
+            references = _centred(references, imaging[0].middle)
+        self._references = self._by_image(references)
         if any(len({line.is_reversed for line in own}) > 1 for own in self._images.values()):
             raise unsupported("an EPI scan")
         self.layout, self._keys, self.placement = self._arranged()
@@ -59,7 +63,7 @@ class Lines:
         self.is_3d = len({line.partition for line in imaging}) > 1
         self._first = imaging[0]
         self._coils = len(self._first.read())
-        placed = lines if self._on_a_grid else imaging
+        placed = imaging + references if self._on_a_grid else imaging
         partitions = 1 + max(line.partition for line in placed) if self.is_3d else 1
         rows = max(1 + max(self._rows(own)) for own in (*self._images.values(), *self._references.values()))
         self.shape = [partitions, rows, self._first.samples]
@@ -164,6 +168,17 @@ class Lines:
         ):
             raise unsupported("a 3-D trajectory whose partitions differ in their spokes")
         return first
+
+
+def _centred(references: list[Line], middle: tuple[int, int] | None) -> list[Line]:
+    """A separate reference scan may count its lines from 0. A middle of its own is believed if it lies among them."""
+    if middle is None or not references or references[0].middle is None:
+        return references
+    places = np.array([(line.partition, line.row) for line in references])
+    own = np.array(references[0].middle)
+    places += np.where((places.min(axis=0) < own) & (own <= places.max(axis=0)), middle - own, 0)
+    moved = zip(references, places.tolist(), strict=True)
+    return [line._replace(partition=partition, row=row) for line, (partition, row) in moved if min(partition, row) >= 0]
 
 
 def _image_counters(lines: list[Line]) -> list[str]:

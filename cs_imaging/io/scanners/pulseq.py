@@ -34,6 +34,8 @@ class Readouts:
     calibrates: Array
     view: Voxel  # in mm: down, across, and through the slice or slab
     is_upright: bool  # rows run along the sequence's y and columns along its x, so the scanner's placement holds
+    dwell: float  # in µs, from sample to sample
+    noise_dwell: float | None  # the same for the readouts labelled NOISE
 
 
 def is_pulseq(head: bytes) -> bool:
@@ -53,7 +55,8 @@ def read_pulseq(path: Path) -> Readouts:
     if not len(times):
         raise ValueError("it takes no readings")
     blocks = map(sequence.get_block, sequence.block_events)
-    lengths = np.array([int(block.adc.num_samples) for block in blocks if block.adc is not None])
+    adcs = [block.adc for block in blocks if block.adc is not None]
+    lengths = np.array([int(adc.num_samples) for adc in adcs])
     found = sequence.evaluate_labels(evolution="adc")
     labels: dict[str, Array] = defaultdict(lambda: np.zeros(len(lengths), int))
     labels.update({name: np.broadcast_to(values, lengths.shape).astype(int) for name, values in found.items()})
@@ -74,7 +77,11 @@ def read_pulseq(path: Path) -> Readouts:
     as_series(counters)
     thickness = view[through] if partitions.any() else sequence.definitions.get("SliceThickness", view[through])
     millimetres = 1000 * view[down], 1000 * view[across], 1000 * float(thickness)
-    return Readouts(len(lengths), numbers, points, partitions, counters, calibrates, millimetres, through == 2)
+    dwell = 1e6 * adcs[numbers[0]].dwell
+    noise_dwell = next((1e6 * adcs[number].dwell for number in np.flatnonzero(labels["NOISE"])), None)
+    return Readouts(
+        len(lengths), numbers, points, partitions, counters, calibrates, millimetres, through == 2, dwell, noise_dwell
+    )
 
 
 def _plane_of(k: Array, view: Array) -> tuple[int, int, int]:
@@ -202,7 +209,7 @@ def _on_the_grid(
     for line, row, places in zip(lines, rows, along, strict=True):
         backwards = places[0] > places[-1]
         read = partial(_turned_round, line.read) if backwards else line.read
-        placed.append(line._replace(row=row - rows.min(), echo=echo, read=read, points=None))
+        placed.append(line._replace(row=row - rows.min(), echo=echo, read=read, points=None, middle=None))
     ordered = Lines(placed, (Middle((readouts.partitions.max() + 1) // 2), Middle(-rows.min())), max_pixels)
     size = ordered.shape[1], round(ordered.shape[2] * abs(np.diff(along[0]).mean()))
     scan = scan_of(ordered)

@@ -1,7 +1,7 @@
 """What a reader gives. It holds numbers alone: nothing that names a person, a place or a date."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..._types import Array
@@ -53,6 +53,7 @@ class Scan(NamedTuple):
     view: Voxel | None = None  # the field of view and the slice's thickness, where the trajectory sets the size
     is_sorted: bool = True  # if not, the lines may just be in the order in which they were taken
     line_axis: int = 0  # 0 if a line is a row, and 1 if it is a column
+    named: Mapping[str, int] = {}  # the axes of an array as the user named them, with their lengths.
 
     @property
     def images(self) -> int:

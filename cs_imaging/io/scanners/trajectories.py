@@ -21,7 +21,7 @@ def open_trajectory(source: ArraySource, max_pixels: int) -> Trajectory:
     if isinstance(source, str | os.PathLike):
         path = cfl_path(source)
         if path:
-            return _checked(read_cfl(path).real.squeeze().T)
+            return read_cfl(path).real.squeeze().T
         with reading(split_name(source)[0], "a trajectory") as file:
             if is_pulseq(file.read(4096)):
                 return read_pulseq(Path(source))
@@ -29,7 +29,7 @@ def open_trajectory(source: ArraySource, max_pixels: int) -> Trajectory:
     points = numeric_array("trajectory", source)
     if points.dtype.kind == "c":  # kx + i·ky, as MATLAB's toolboxes have it
         return np.stack([points.imag, points.real], -1)
-    return _checked(points)
+    return points
 
 
 def stack_of(points: Array) -> tuple[Array, Array]:
@@ -45,8 +45,9 @@ def stack_of(points: Array) -> tuple[Array, Array]:
     raise _no_stack()
 
 
-def _checked(points: Array) -> Array:
-    if points.shape[-1:] != (3,):
+def in_planes(points: Trajectory | None) -> Trajectory | None:
+    """Without a third coordinate that never changes. One that changes along a readout is refused."""
+    if not isinstance(points, np.ndarray) or points.shape[-1:] != (3,):
         return points
     slack = 1e-3 * np.abs(points).max()
     if np.ptp(points[..., 2]) <= slack:

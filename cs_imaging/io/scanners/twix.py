@@ -1,22 +1,20 @@
 """Siemens twix files, through twixtools."""
 
-import struct
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import scipy
 
-from ..._checks import require
 from ..._types import Array
 from .lines import Line, Lines, Middle, as_series
 from .pulseq import Readouts, sorted_by
 from .scan import Placement, Scan, unsupported
 from .trajectories import Trajectory
+from .twix_measurements import read_measurement
+from .twix_noise import noise_scan
 
-CUT_SHORT = "it is damaged or cut short: it ends before its measurement does"
-SMALLEST_BLOCK = 128  # bytes: the header of a readout in the oldest files
 INTEGRATED = 2  # the `ucRefScanMode` in which reference lines belong to the image
 FEWEST_ROWS = 4
 SPECTRUM = 1024  # samples. Readouts this long that all lie in one row are spectra.
@@ -34,21 +32,16 @@ COUNTERS = {name.lower(): name for name in ("Ida", "Idb", "Idc", "Idd", "Ide")}
 COUNTERS |= {"repetition": "Rep", "set": "Set", "phase": "Phs", "echo": "Eco", "slice": "Sli"}
 
 
-def is_twix(head: bytes) -> bool:
-    """Newer files start with 0 and a small count of measurements, and older ones with a header named Config."""
-    zero, count = struct.unpack("<2I", head[:8].ljust(8, b"\xff"))
-    return (zero == 0 and 1 <= count <= 64 and len(head) > 32) or head[8:14] == b"Config"
-
-
 def read_twix(path: Path, trajectory: Trajectory | None, max_pixels: int) -> Scan:
-    blocks, protocol = _last_measurement(path)
+    measurement = read_measurement(path)
+    blocks, protocol = measurement.blocks, measurement.protocol
     if any(block.is_flag_set("SLICE_ACCEL_REFSCAN") for block in blocks):
         raise unsupported("a multiband scan")
     used = [block for block in blocks if block.is_image_scan() or _is_reference(block)]
     imaging = [block for block in used if block.is_image_scan()]
     if not imaging:
         raise ValueError("it holds no line of an image")
-    noise = [block.data for block in blocks if block.is_flag_set("NOISEADJSCAN")]
+    noise = noise_scan(path, measurement, imaging[0], trajectory if isinstance(trajectory, Readouts) else None)
 
     def scan_of(ordered: Lines) -> Scan:
         return Scan(ordered.layout, ordered, ordered.partitions, noise=noise, placement=ordered.placement)
@@ -64,8 +57,7 @@ def read_twix(path: Path, trajectory: Trajectory | None, max_pixels: int) -> Sca
     if trajectory is not None:
         return _with_view(scan_of(Lines(lines, None, max_pixels)), protocol)
 
-    # A Pulseq sequence runs under whatever protocol was open, which describes it only by luck.
-    is_pulseq = "pulseq" in str(protocol.get("tSequenceFileName", "")).lower()
+    is_pulseq = measurement.is_pulseq
     _refuse_what_is_no_image(imaging, blocks, is_pulseq)
     kspace = protocol.get("sKSpace", {})
     sizes = (0, 0) if is_pulseq else (kspace.get("lPartitions", 0), kspace.get("lPhaseEncodingLines", 0))
@@ -96,6 +88,7 @@ def _line_of(block: Any, calibrates_apart: bool) -> Line:
         calibrates=calibrates_apart and not block.is_image_scan(),
         is_reversed=block.is_flag_set("REFLECT"),
         placement=_placement(tuple(head.SliceData.Quaternion), bytes(head.SliceData.SlicePos)),
+        middle=(head.CenterPar, head.CenterLin),
     )
 
 
@@ -153,51 +146,3 @@ def _with_geometry(scan: Scan, protocol: dict[str, Any], rows: int, columns: int
         through /= depth
     voxel = down * oversampling / rows, across / columns, through
     return scan._replace(size=(round(rows / oversampling), columns), voxel=voxel if all(voxel) else None)
-
-
-def _last_measurement(path: Path) -> tuple[list[Any], dict[str, Any]]:
-    """Its blocks and its protocol. The measurements before it are the scanner's adjustments.
-
-    twixtools' own loop over the blocks prints, needs a suffix, and never ends in the zeros that a failed copy leaves.
-    """
-    twixtools = require("twixtools", "mri", "a Siemens file")
-    size = path.stat().st_size
-    with path.resolve().open("rb") as file:
-        has_table = file.read(4) == bytes(4)
-        start, end = _extent(file, twixtools.hdr_def.MultiRaidFileHeader, size) if has_table else (0, size)
-        file.seek(start)
-        position = start + int.from_bytes(file.read(4), "little")  # the header starts with its own length
-        if not start < position < end <= size:
-            raise ValueError(CUT_SHORT)
-        file.seek(start)
-        protocol = twixtools.twixprot.parse_twix_hdr(file).get("MeasYaps", {})
-        blocks: list[Any] = []
-        while position + SMALLEST_BLOCK <= end:
-            file.seek(position)
-            try:
-                block = twixtools.mdb.Mdb(file, has_table)
-            except ValueError as error:
-                raise ValueError(CUT_SHORT) from error
-            if block.is_flag_set("ACQEND"):
-                return blocks, protocol
-            position += int(block.dma_len)
-            is_empty = not (block.is_flag_set("SYNCDATA") or block.mdh.UsedChannels)
-            if is_empty or block.dma_len < SMALLEST_BLOCK or position > end:
-                raise ValueError(CUT_SHORT)
-            blocks.append(block)
-    if not blocks or not any(map(blocks[-1].is_flag_set, ("LASTSCANINMEAS", "LASTSCANINSLICE"))):
-        raise ValueError(CUT_SHORT)
-    return blocks, protocol
-
-
-def _extent(file: BinaryIO, layout: np.dtype, size: int) -> tuple[int, int]:
-    """Where the last measurement starts and ends, by the file's table. One of length 0 runs to the end of the file."""
-    file.seek(0)
-    head = file.read(np.dtype(layout).itemsize)
-    if len(head) < np.dtype(layout).itemsize:
-        raise ValueError(CUT_SHORT)
-    table = np.frombuffer(head, layout)[0]
-    entry = table["entry"][table["hdr"]["count_"] - 1]
-    start = int(entry["off_"])
-    length = int(entry["len_"])
-    return start, start + length if length else size
