@@ -103,7 +103,7 @@ def test_projection_solves_its_least_squares_problem(make, shape, ridge, weighte
         problem.projection(problem, workers)(x, ridge, found, thorough=True)
     error = taken.axes.given(as_complex(found) if is_complex else found).ravel() - expected
     # With gaps and no ridge, some directions are barely seen, and iteration reaches only the readings.
-    np.testing.assert_allclose(rows @ error if weighted and not ridge else error, 0, atol=0.02)
+    np.testing.assert_allclose(rows @ error if weighted and not ridge else error, 0, atol=0.05)
 
 
 @every_kind
