@@ -140,7 +140,7 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
         advice = f'In the cs-imaging folder, run: pip install ".[{extra}]"'
         if module in ("finufft", "h5py", "ismrmrd"):
             advice += f". Where that leaves it out for want of a wheel, build it: pip install {module}"
-        raise ValueError(f"{purpose} needs {module}. {advice}") from error
+        raise ValueError(f"{purpose} needs {module.partition('.')[0]}. {advice}") from error
 
 
 def read_only(array: Array) -> Array:

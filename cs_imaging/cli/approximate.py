@@ -14,7 +14,9 @@ from .._types import Options
 from ..blocks.matrices import DEFAULT_BLOCK
 from ..io.figures import image_panel, write_figure
 from ..io.image_output import SUFFIXES, check_holds, save_image
+from ..io.microscopes import pixel_size_of
 from ..io.plotting import FIGURE_SUFFIXES
+from ..io.stack_output import Place
 from ..sparse.solvers import DEFAULT_CODING_SOLVER
 from . import options
 from .compiling import compile_notice
@@ -88,7 +90,8 @@ def execute(args: argparse.Namespace) -> None:
         "wrote": written(args.out, args.codes, args.figure),
     }
     if args.out:
-        save_image(args.out, result.image, result.depth, white)
+        place = Place(pixel_size=pixel_size_of(args.image, image.shape[:2], args.max_pixels))
+        save_image(args.out, result.image, result.depth, white, place=place)
     if args.codes:
         result.save(args.codes)
     if args.figure:

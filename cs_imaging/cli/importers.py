@@ -14,6 +14,7 @@ from .._pixels import is_stack, joined_parts
 from .._types import Array, Options
 from ..io.arrays import preferring, read_array, read_mask, read_points, read_scan
 from ..io.files import split_name, suffix_of
+from ..io.microscopes import is_microscopes, pixel_size_of
 from . import options
 
 KNOWN = ("noise", "data_range")
@@ -109,7 +110,7 @@ def _pixels(args: argparse.Namespace) -> "cs.Measurements":
                 f"every pixel counts as visited, but the commonest value is {levels[counts.argmax()]!s}: if that "
                 "stands for a gap, give it as --missing"
             )
-    return taken
+    return taken.shown_as(pixel_size=pixel_size_of(args.values, taken.axes.plane, args.max_pixels))
 
 
 def _array_with_gaps(args: argparse.Namespace, source: str) -> Array:
@@ -165,7 +166,7 @@ def _refuse_times(source: str, values: Array) -> None:
 
 def _whole(args: argparse.Namespace, values: Array) -> Array:
     """Without spare axes of length 1. Refuses a stack that would pass for a thin image of many bands."""
-    if args.frames or values.shape == args.shape:
+    if args.frames or values.shape == args.shape or is_microscopes(args.values):
         return values
     values = values.squeeze() if values.ndim > 3 or (values.ndim == 3 and len(values) == 1) else values
     if values.ndim > 3 or is_stack(values.shape):

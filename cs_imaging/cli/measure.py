@@ -6,6 +6,7 @@ import cs_imaging as cs
 
 from .._checks import warn
 from .._pixels import is_stack
+from ..io.microscopes import is_microscopes, pixel_size_of
 from ..io.read_image import read_with_rate
 from ..io.video import Video
 from . import options
@@ -28,7 +29,7 @@ def execute(args: argparse.Namespace) -> None:
 
 def read_image(args: argparse.Namespace) -> Video:
     image = read_with_rate(args.image, args.gray, args.frames, args.max_pixels)
-    if not args.frames and is_stack(image.frames.shape):
+    if not args.frames and is_stack(image.frames.shape) and not is_microscopes(args.image):
         bands = image.frames.shape[2]
         warn(f"{args.image} is read as one picture of {bands} bands: if it is a video, give --frames")
     return image
@@ -37,7 +38,9 @@ def read_image(args: argparse.Namespace) -> Video:
 def measure_image(args: argparse.Namespace, image: Video) -> "cs.Measurements":
     settings = options.sensing_options(args)
     taken = cs.measure(image.frames, sensing=args.sensing, ratio=args.ratio, frames=args.frames, **settings)
-    return taken.shown_as(frame_rate=image.rate)
+    return taken.shown_as(
+        frame_rate=image.rate, pixel_size=pixel_size_of(args.image, taken.axes.plane, args.max_pixels)
+    )
 
 
 def save_and_report(args: argparse.Namespace, taken: "cs.Measurements") -> None:

@@ -24,8 +24,8 @@ from ..sensing.selections import SELECTIONS, SIMULATED
 from ..sparse.baselines import SOLVER_NAMES
 from ..sparse.solvers import DEFAULT_SOLVER
 
-IMAGE_HELP = "an image file, or sample:NAME (sample:camera, sample:astronaut, ...)"
-ARRAY_HELP = "NPY, NPZ, MAT or text; FILE:NAME picks one of several arrays"
+IMAGE_HELP = "an image file, a microscope's as FILE:CHANNEL, or sample:NAME (sample:camera, sample:astronaut, ...)"
+ARRAY_HELP = "NPY, NPZ, MAT, text or a microscope's file; FILE:NAME picks one of several arrays"
 SOLVER_HELP = f"{', '.join(SOLVER_NAMES)}; or MODULE:NAME, your own f(A, y, epsilon)"
 SAMPLING = ("selection", "block", "stride", "edge", "matrix", "means")
 SENSING = (*SAMPLING, "noise", "bits", "seed", "data_range", "max_pixels")

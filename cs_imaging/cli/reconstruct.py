@@ -18,6 +18,7 @@ from ..io.figures import Panel, error_panel, image_panel, strip, write_figure
 from ..io.files import suffix_of
 from ..io.image_output import SUFFIXES, check_holds, save_image
 from ..io.images import is_picture
+from ..io.microscopes import is_microscopes
 from ..io.plotting import FIGURE_SUFFIXES, require_plotting
 from ..io.stack_output import Place
 from ..reconstruction.methods import chosen_method
@@ -96,6 +97,8 @@ def execute(args: argparse.Namespace) -> None:
 
 def _opened(args: argparse.Namespace) -> "cs.Measurements":
     for_mri = options.picked(args, options.MRI)
+    if is_microscopes(args.file):
+        raise ValueError(f"{args.file} is a microscope's file: give it to cs-imaging import --sensing pixels first")
     if Path(args.file).is_file() and is_picture(args.file):
         raise ValueError(f"{args.file} is a picture, not an .npz of measurements or MRI raw data: try cs-imaging run")
     if not is_archive(args.file):

@@ -22,6 +22,7 @@ from .._pixels import (
 from .._types import Array, Options
 from .cfl import on_barts_axes, write_cfl
 from .files import FilePath, check_output, suffix_of, writing
+from .microscopes import PixelSize
 from .stack_output import Place, write_gif, write_mp4, write_nifti
 
 SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".cfl", ".gif", ".mp4")
@@ -61,7 +62,7 @@ def write_image(
     like : Measurements, optional
         Those that the image was reconstructed from. They say whether it has frames. NIfTI then gets an MRI scan's
         position and orientation, with the slices on its third axis, and time and the echoes after that. cfl gets
-        each on BART's axis for it.
+        each on BART's axis for it, and TIFF the size of a pixel that was imported from a microscope's file.
 
     See Also
     --------
@@ -142,8 +143,10 @@ def save_image(
             write_nifti(file, magnitude(volume), place, compressed=suffix == ".nii.gz")
         elif suffix in MOVIE_WRITERS:
             MOVIE_WRITERS[suffix](file, _stored_frames(path, image, frames, depth, data_range), frame_rate)
+        elif suffix == ".png":
+            _write_png(file, _stored_frames(path, image, frames, depth, data_range))
         else:
-            PICTURE_WRITERS[suffix](file, _stored_frames(path, image, frames, depth, data_range))
+            _write_tiff(file, _stored_frames(path, image, frames, depth, data_range), place.pixel_size)
 
 
 def _stored_frames(path: FilePath, image: Array, frames: bool, depth: str, data_range: float | None) -> Array:
@@ -161,14 +164,24 @@ def _write_png(file: BinaryIO, stack: Array) -> None:
     file.write(imagecodecs.png_encode(stack[0], level=3))
 
 
-def _write_tiff(file: BinaryIO, stack: Array) -> None:
+def _write_tiff(file: BinaryIO, stack: Array, pixel_size: PixelSize | None) -> None:
     layout: Options = {"photometric": "rgb" if stack.shape[3:] == (3,) else "minisblack"}
     if stack.shape[3:] not in ((), (3,)):
         layout |= {"planarconfig": "contig", "extrasamples": ["unspecified"] * (stack.shape[3] - 1)}
+    if pixel_size is not None:
+        layout |= _resolution(pixel_size)
     tifffile.imwrite(file, stack if len(stack) > 1 else stack[0], **layout)
 
 
-PICTURE_WRITERS = {".png": _write_png, ".tif": _write_tiff, ".tiff": _write_tiff}
+def _resolution(pixel_size: PixelSize) -> Options:
+    """TIFF counts pixels to the centimetre, in 32 bits. Below 2.4 pm only DNG's micrometre can hold that count."""
+    for unit, metres in (("CENTIMETER", 1e-2), ("MICROMETER", 1e-6)):
+        down, across = (metres / side for side in pixel_size)
+        if 2**-32 < min(down, across) <= max(down, across) < 2**32 - 1:
+            return {"resolution": (across, down), "resolutionunit": unit}
+    return {}
+
+
 MOVIE_WRITERS = {".gif": write_gif, ".mp4": write_mp4}
 
 

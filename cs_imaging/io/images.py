@@ -18,6 +18,7 @@ from .._limits import check_pixels
 from .._types import Array
 from .cfl import cfl_path, read_plain_cfl
 from .files import FilePath, reading, split_name
+from .microscopes import is_microscopes, read_channel
 from .numpy_files import NPY_SIGNATURE, npy_header, read_npy
 from .png import deep_frames, is_deep_animation, pixels_only
 from .samples import EXIF_ORIENTATION, Samples, chosen_page, full_scale, gray_if_equal, stretched
@@ -45,11 +46,15 @@ def read_pixels(source: FilePath, max_pixels: int) -> Array:
     bart = cfl_path(source)
     if bart:
         return read_plain_cfl(bart, max_pixels)
+    if is_microscopes(source):
+        return read_channel(source, max_pixels).values
     path, page = split_name(image_path(source))
     with reading(path, "an image") as file:
         decode = _decoder(file.read(16))
         if decode is None:
-            raise ValueError("it is not PNG, TIFF, JPEG, BMP, WebP, GIF, PGM/PPM, NPY or cfl")
+            raise ValueError(
+                "it is not PNG, TIFF, JPEG, BMP, WebP, GIF, PGM/PPM, NPY or cfl, nor a known microscope's file"
+            )
         if page is not None and not page.isdecimal():
             raise ValueError(f"a page is chosen by its number, from 0, not by {page!r}")
         file.seek(0)
@@ -82,11 +87,11 @@ def looks_like_image(path: Path) -> bool:
 
 
 def is_picture(source: FilePath) -> bool:
-    """Whether FILE or FILE:PAGE is an image in a format other than NPY and cfl."""
+    """Whether FILE or FILE:NAME is an image in a format other than NPY and cfl."""
     if cfl_path(source):
         return False
     with reading(split_name(source)[0], "an array") as file:
-        return _decoder(file.read(16)) not in (None, _npy)
+        return _decoder(file.read(16)) not in (None, _npy) or is_microscopes(source)
 
 
 def _decoder(head: bytes) -> Decoder | None:

@@ -13,12 +13,13 @@ from .video import Video, read_video
 
 
 def read_image(path: FilePath, *, gray: bool = False, frames: bool = False, max_pixels: int = MAX_PIXELS) -> Array:
-    """Read PNG, TIFF, JPEG, BMP, WebP, GIF, PGM/PPM, NPY or cfl.
+    """Read PNG, TIFF, JPEG, BMP, WebP, GIF, PGM/PPM, NPY or cfl, or a scanning microscope's file.
 
     Parameters
     ----------
     path : str or Path
-        A file, ``FILE:N`` for page N of a stack, counting from 0, or ``sample:NAME``.
+        A file, ``FILE:N`` for page N of a stack, counting from 0, or ``sample:NAME``. The extra `microscopes` adds
+        the files of Gwyddion, Igor, Nanonis, Digital Micrograph and Renishaw, of which ``FILE:NAME`` picks a channel.
     gray : bool
         Turn RGB into luma.
     frames : bool
@@ -31,7 +32,7 @@ def read_image(path: FilePath, *, gray: bool = False, frames: bool = False, max_
     -------
     array
         (H, W) or (H, W, bands), upright, in the file's own dtype. 1-bit and palette images become uint8. A video has
-        its frames in front.
+        its frames in front. A microscope's values are in physical units, and a spectrum at each pixel comes as bands.
 
     See Also
     --------

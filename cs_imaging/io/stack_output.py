@@ -11,6 +11,7 @@ from PIL import Image
 
 from .._checks import peak, require, warn
 from .._types import Array
+from .microscopes import PixelSize
 
 DEFAULT_RATE = 20.0  # frames a second
 FASTEST_GIF = 50.0  # players take a shorter delay than 2 hundredths of a second for a tenth
@@ -26,11 +27,13 @@ class Place(NamedTuple):
     affine: Array | None = None
     layout: Mapping[str, int] = {}
     is_3d: bool = False  # its slices were encoded together
+    pixel_size: PixelSize | None = None
 
     @classmethod
     def of(cls, measurements: Any) -> "Place":
         is_3d = hasattr(measurements, "arrangement") and measurements.arrangement.normal is not None
-        return cls(getattr(measurements.sensing, "voxel", None), measurements.affine, measurements.layout, is_3d)
+        voxel = getattr(measurements.sensing, "voxel", None)
+        return cls(voxel, measurements.affine, measurements.layout, is_3d, measurements.pixel_size)
 
 
 def write_gif(file: BinaryIO, frames: Array, rate: float | None) -> None:

@@ -86,7 +86,7 @@ def decode(data: bytes) -> str:
         if high_bytes.count(0) > 0.8 * len(high_bytes):
             return data.decode(encoding)
     if b"\0" in data:
-        raise ValueError("it is not NPY, NPZ, MAT or text")
+        raise ValueError("it is not NPY, NPZ, MAT or text, nor a known image or microscope's file")
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:

@@ -83,6 +83,7 @@ class Measurements:
     frame_rate: float | None
     quantiser: Quantiser | None
     affine: Array | None  # of an MRI scan: from (row, column, slice) to right, anterior and superior, in mm
+    pixel_size: tuple[float, float] | None = None  # from a microscope's file: down and across, in metres
 
     def __init__(
         self,
@@ -210,13 +211,20 @@ class Measurements:
         """What the images of an MRI scan are, slowest first. Counts of 1 are left out."""
         return {}
 
-    def shown_as(self, *, data_range: float | None = None, frame_rate: float | None = None) -> Self:
-        """A copy with this value of white, or with this rate in frames a second. They serve only the output."""
+    def shown_as(
+        self, *, data_range: float | None = None, frame_rate: float | None = None, pixel_size: ArrayLike | None = None
+    ) -> Self:
+        """A copy with this value of white, rate in frames a second, or size of a pixel. They serve only the output."""
         changes: Options = {}
         if data_range is not None:
             changes |= {"data_range": checked_range(data_range), "depth": depth_for(data_range)}
         if frame_rate is not None:
             changes |= {"frame_rate": number("frame_rate", frame_rate, ends="(]")}
+        if pixel_size is not None:
+            sides = real_array("pixel_size", pixel_size, (1,)).tolist()
+            if len(sides) != 2 or min(sides) <= 0:
+                raise ValueError(f"pixel_size must be two lengths above 0, got {sides}")
+            changes |= {"pixel_size": tuple(sides)}
         return self._with(**changes)
 
     def placed(self, affine: Array | None) -> Self:
@@ -254,7 +262,7 @@ class Measurements:
         if version > 1:
             entries |= {"sensing": self.sensing.name, "sensing_shape": replace(self.sensing.axes, frames=None).shape}
             entries |= {"complex": self.is_complex, "background": readings.background, "frames": self.axes.frames}
-        for name in ("values", "shape", "noise", "data_range", "depth", "frame_rate", "affine"):
+        for name in ("values", "shape", "noise", "data_range", "depth", "frame_rate", "affine", "pixel_size"):
             entries[name] = getattr(self, name)
         if self.quantiser is not None:
             entries |= self.quantiser.entries(entries.pop("values"))

@@ -109,7 +109,8 @@ def _from_entries(archive: Archive, only_blocks: bool, max_pixels: int) -> Measu
     data_range = archive.scalar("data_range")
     depth = archive.scalar("depth", required=True)
     taken = Measurements.of(sensing, readings, data_range, depth, expects_gaps=True, quantiser=quantiser)
-    return taken.shown_as(frame_rate=archive.scalar("frame_rate"))
+    pixel_size = archive.array("pixel_size") if "pixel_size" in archive.names else None
+    return taken.shown_as(frame_rate=archive.scalar("frame_rate"), pixel_size=pixel_size)
 
 
 def _with_extras(sensing: Sensing, readings: Readings, shape: tuple[int, ...], archive: Archive) -> Readings:

@@ -7,6 +7,7 @@ from typing import BinaryIO
 from ..cfl import cfl_path, read_cfl_frames
 from ..files import FilePath, reading, split_name
 from ..images import image_path, looks_like_image, read_pixels
+from ..microscopes import is_microscopes, read_channel
 from ..numpy_files import NPY_SIGNATURE, read_npy
 from ..png import is_animation
 from ..tiff import TIFF_SIGNATURE, read_tiff_stack
@@ -27,6 +28,8 @@ def read_video(source: FilePath, max_pixels: int) -> Video:
     bart = cfl_path(source)
     if bart:
         return Video(read_cfl_frames(bart, max_pixels))
+    if is_microscopes(source):
+        return Video(read_channel(source, max_pixels, frames=True).values)
     path, choice = split_name(source)
     if choice is None or not choice.isdecimal():
         with reading(path, "a video") as file:
