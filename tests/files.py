@@ -2,8 +2,10 @@
 
 import ctypes
 import shutil
+import struct
 import subprocess
 import warnings
+from contextlib import closing
 from fractions import Fraction
 from pathlib import Path
 
@@ -64,14 +66,16 @@ def write_movie(path, frames, codec="ffv1", pixel_format=None, rate=25, times=No
         context = stream.codec_context
         context.height, context.width = frames.shape[1:3]
         context.pix_fmt = pixel_format or source
-        if matrix is not None:
-            stream.set_display_matrix(matrix)
         for number, pixels in enumerate(frames):
             is_native = context.pix_fmt.startswith("gray") and frames.ndim == 3
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), context.pix_fmt if is_native else source)
             frame.pts, frame.time_base = number if times is None else times[number], Fraction(1, rate)
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
+    if matrix is not None:  # older PyAV cannot set it, so it goes straight into the header of the MP4's track
+        content = bytearray(Path(path).read_bytes())
+        struct.pack_into(">9i", content, content.rindex(b"tkhd") + 44, *matrix)
+        Path(path).write_bytes(content)
 
 
 def read_movie(path):
@@ -101,7 +105,7 @@ def write_ismrmrd(path, kspace):
         encodedSpace=space, reconSpace=space, encodingLimits=limits, trajectory=xsd.trajectoryType.CARTESIAN
     )
     conditions = xsd.experimentalConditionsType(H1resonanceFrequency_Hz=63_500_000)
-    with ismrmrd.Dataset(str(path)) as dataset:
+    with closing(ismrmrd.Dataset(str(path))) as dataset:
         dataset.write_xml_header(xsd.ToXML(xsd.ismrmrdHeader(experimentalConditions=conditions, encoding=[encoding])))
         for number, coils in enumerate(kspace.reshape(-1, *kspace.shape[-3:])):
             for row in range(rows):

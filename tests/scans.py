@@ -1,6 +1,8 @@
 """Writers of scanners' files, line by line, through twixtools, ismrmrd and pypulseq."""
 
 import ctypes
+import warnings
+from contextlib import closing
 
 import numpy as np
 import pypulseq as pp
@@ -86,7 +88,7 @@ def encoding(matrix, view=None, recon=None, recon_view=None, kind="cartesian", s
 def write_ismrmrd(path, lines, *encodings, group="dataset", vendor=None):
     xsd = ismrmrd.xsd
     conditions = xsd.experimentalConditionsType(H1resonanceFrequency_Hz=63_500_000)
-    with ismrmrd.Dataset(str(path), group) as dataset:
+    with closing(ismrmrd.Dataset(str(path), group)) as dataset:
         header = xsd.ismrmrdHeader(experimentalConditions=conditions, encoding=list(encodings))
         header.acquisitionSystemInformation = vendor and xsd.acquisitionSystemInformationType(systemVendor=vendor)
         dataset.write_xml_header(xsd.ToXML(header))
@@ -121,5 +123,6 @@ def write_pulseq(path, shots, samples, view=(0.2, 0.2, 0.004), noise_first=False
         sequence.add_block(pp.make_delay(1e-3), *winders)
         sequence.add_block(pp.make_adc(samples, duration=duration, delay=1e-4), *moving)
     sequence.set_definition("FOV", list(view))
-    sequence.write(str(path), check_timing=False)
+    with warnings.catch_warnings(action="ignore"):  # of its timing, which no scanner will run
+        sequence.write(str(path))
     return path

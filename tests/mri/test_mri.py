@@ -3,6 +3,7 @@
 import json
 import shutil
 import tracemalloc
+from contextlib import closing
 
 import nibabel
 import numpy as np
@@ -244,7 +245,7 @@ def test_ismrmrd(data, tmp_path):
         (2, 4, 96, 96),
     )
     assert min(quality(image, np.linalg.norm(maps * phantom, axis=0)) for image in quick(taken)) > 33
-    with ismrmrd.Dataset(shutil.copyfile(source, tmp_path / "copy.h5"), create_if_needed=False) as copy:
+    with closing(ismrmrd.Dataset(shutil.copyfile(source, tmp_path / "copy.h5"), create_if_needed=False)) as copy:
         line = copy.read_acquisition(5)
         line.set_flag(ismrmrd.ACQ_IS_REVERSE)
         copy.write_acquisition(line, 5)
