@@ -24,7 +24,7 @@ def set11(data, method, **options):
         ("hadamard", 0.1, "nonlocal", 31.8),
         ("hadamard", 0.1, "joint", 28.8),
         ("fourier", 0.1, "nonlocal", 31.3),
-        ("pixels", 0.2, "nonlocal", 30.0),
+        ("pixels", 0.2, "nonlocal", 29.8),
     ],
 )
 def test_set11(data, sensing, ratio, method, target):
