@@ -12,6 +12,7 @@ from ._types import Array
 
 LUMA = (0.299, 0.587, 0.114)  # ITU-R BT.601
 PIXELS_PER_BAND = 2**18
+FAINTEST_WHITE = 1e-3  # floats that stay below this are hardly shares of white
 DEPTHS = ("uint8", "uint16", "float")
 
 
@@ -86,6 +87,11 @@ def required_range(image: Array, data_range: float | None) -> float:
         warn(
             f"the image has 16 bits, but its values reach only {top}, so scores against 65535 are too high: if the "
             f"data has {bits} bits, give data_range={2**bits - 1} (--data-range {2**bits - 1})"
+        )
+    if data_range is None and white == 1 and 0 < image.max() < FAINTEST_WHITE:
+        warn(
+            f"the image's values reach only {image.max():.3g}, so scores against a white of 1 are too high, and a PNG "
+            "is black: if they are in physical units, give data_range (--data-range)"
         )
     if white is None and image.dtype.kind == "c":  # MRI's convention: it has no white, and is scored by its peak
         return float(np.abs(image).max()) or 1.0
