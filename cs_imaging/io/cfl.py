@@ -72,7 +72,7 @@ def on_barts_axes(frames: Array, layout: Mapping[str, int], is_3d: bool) -> Arra
 
 def read_cfl_frames(path: Path, max_pixels: int) -> Array:
     """The reverse of `on_barts_axes`. A file with nothing past its fourth axis has the frames on its third."""
-    array = read_plain_cfl(path, max_pixels).reshape(read_cfl(path).shape)
+    array: Array = read_plain_cfl(path, max_pixels).reshape(read_cfl(path).shape)
     spatial = sorted(spatial_axes(array.shape))
     others = [axis for axis in range(AXES - 1, 3, -1) if axis not in SERIES_AXES.values()]
     flat = [axis for axis in range(3) if axis not in spatial]

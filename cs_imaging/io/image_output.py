@@ -28,6 +28,7 @@ from .stack_output import Place, write_gif, write_mp4, write_nifti
 SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".cfl", ".gif", ".mp4")
 NEEDS = {".nii": ("nibabel", "mri"), ".nii.gz": ("nibabel", "mri"), ".mp4": ("av", "video")}  # a module, and its extra
 LONGEST_SIDES = {".png": 1_000_000, ".gif": 65_535, ".mp4": 16_384}  # as libpng, the format and x264 set them
+LARGEST_RATIONAL = 2**32 - 1  # in TIFF, above and below the line
 # A reconstruction rings a little past black and white. Data lies outside them if, as shares of the image's span,
 MEAN_OUTSIDE = 0.03  # the mean pixel is this far out,
 FARTHEST_OUTSIDE = 0.4  # or any pixel this far.
@@ -177,8 +178,9 @@ def _resolution(pixel_size: PixelSize) -> Options:
     """TIFF counts pixels to the centimetre, in 32 bits. Below 2.4 pm only DNG's micrometre can hold that count."""
     for unit, metres in (("CENTIMETER", 1e-2), ("MICROMETER", 1e-6)):
         down, across = (metres / side for side in pixel_size)
-        if 2**-32 < min(down, across) <= max(down, across) < 2**32 - 1:
-            return {"resolution": (across, down), "resolutionunit": unit}
+        below = int(LARGEST_RATIONAL / max(down, across, 1))  # older tifffile would round a float coarsely
+        if min(down, across) * below >= 1:
+            return {"resolution": [(round(count * below), below) for count in (across, down)], "resolutionunit": unit}
     return {}
 
 
