@@ -81,9 +81,10 @@ def recorded_settings(options: Row) -> Row:
     """What a folder records of the shared options. Those that version 1 lacks are left out at their defaults."""
     tuning = {name: options[name] for name in Tuning.__annotations__ if options.get(name) is not None}
     settings = {"noise": options["noise"], "preset": options["preset"], "tuning": tuning}
-    defaults = {"dictionary": None, "normalize": True, "effort": 1.0, "bits": None}
+    defaults: Row = {"dictionary": None, "normalize": True, "effort": 1.0}
+    defaults |= {name: None for name in FOR_READINGS if name not in settings}
     for name, default in defaults.items():
-        if identity(options[name]) != default:
+        if identity(options.get(name)) != default:
             settings[name] = identity(options[name])
     if options["shrinkage"] is not None:
         settings["shrinkage"] = OwnPart("shrinkage", options["shrinkage"]).name
