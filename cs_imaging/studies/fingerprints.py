@@ -146,8 +146,15 @@ def _named_values(function: FunctionType) -> list[Any]:
             continue
         value = known[one.argval]
         is_attribute = isinstance(value, ModuleType) and following.opname in ("LOAD_ATTR", "LOAD_METHOD")
-        values.append(vars(value).get(following.argval) if is_attribute else value)
+        values.append(_member(value, following.argval) if is_attribute else value)
     return values
+
+
+def _member(module: ModuleType, name: str) -> Any:
+    """The same before and after its first use, although many libraries load their members only then."""
+    with suppress(AttributeError, ImportError):
+        return None if module.__name__ == "cs_imaging" else getattr(module, name)
+    return None
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

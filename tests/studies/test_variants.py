@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import FIXTURES
+from helpers import FIXTURES, python
 
 import cs_imaging as cs
 from cs_imaging.studies.fingerprints import fingerprint
@@ -119,3 +119,15 @@ def test_a_folder_of_version_3_resumes(tmp_path):
     variants = {"exact": {}, "6 bits": {"bits": 6}}
     study = cs.benchmark({"ramp": ramp}, out=out, variants=variants, ratios=[0.5], trials=2, plots=False)
     assert (study.reused, len(study.rows)) == (2, 4)
+
+
+def test_a_fingerprint_does_not_change_when_a_library_loads_a_member():
+    code = """
+import scipy, cs_imaging as cs
+from cs_imaging.studies.fingerprints import fingerprint
+def mine(): return cs.dct_dictionary, scipy.constants
+before = fingerprint(mine)
+mine()
+print(fingerprint(mine) == before)
+"""
+    assert python(code) == "True\n"
