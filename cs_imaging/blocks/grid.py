@@ -42,7 +42,7 @@ class Grid:
         else:
             self.positions = self._checked_positions(positions)
             self.count = len(self.positions)
-            reach = self.positions.max(axis=0)
+            reach = list(self.positions.max(axis=0))
         # The frame, with the zero padding that blocks reach into.
         self.canvas = tuple(max(size, int(last) + self.block) for size, last in zip(self.frame, reach, strict=True))
 

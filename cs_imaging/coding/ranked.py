@@ -40,7 +40,7 @@ class Ranked:
             count = fit_by_rank(self._atoms, fit, patches[k] / norms[k], scores, radius)
             support = fit.support[:count]
             weights = fit.weights[:count]
-            error = np.linalg.norm(fit.residual)
+            error: float | np.floating = np.linalg.norm(fit.residual)
             if count != self._max_atoms and not error <= max(radius, EXACT):
                 weights, error = self._careful_fit(support, patches[k] / norms[k])
                 missed[k] = error > max(radius, EXACT)

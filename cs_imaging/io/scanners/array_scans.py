@@ -51,7 +51,7 @@ def named_scan(array: Array, names: list[str], max_pixels: int) -> Scan:
     partitions = sizes["z"] if sizes.get("z", 1) > 1 else 0
     order = [*counters, "coil", "z", *plane]
     array = array.transpose([names.index(name) for name in order if name in names])
-    array = np.expand_dims(array, [axis for axis, name in enumerate(order) if name not in names])
+    array = np.expand_dims(array, tuple(axis for axis, name in enumerate(order) if name not in names))
     check_kspace(array.shape[-4:], max_pixels)
 
     def read(index: int) -> Slice:
