@@ -125,7 +125,7 @@ def scene(layout, rng):
     picture = picture @ np.array([np.interp(np.linspace(0, 2, bands or 1), range(3), unit) for unit in np.eye(3)])
     top, left = (rng.integers(side - size - 20) for side, size in zip(picture.shape, (height, width), strict=False))
     video = np.array([picture[top + k // 2 :, left + k :][:height, :width] for k in range(frames or 1)])
-    video = (video - video.min()) * (WHITE / np.ptp(video))
+    video = (video - video.min()) * (WHITE / (np.ptp(video) or 1))
     image = video[slice(None) if frames else 0, ..., slice(None) if bands else 0]
     if layout == "complex":
         y, x = np.indices(image.shape) / height - 0.5

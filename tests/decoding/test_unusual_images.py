@@ -99,3 +99,11 @@ def test_a_complex_image_keeps_its_phase(photo):
 def test_a_noise_level_in_other_units(photo):
     with pytest.warns(UserWarning, match="far above every reading"):
         assert np.isfinite(cs.reconstruct(cs.measure(photo * 1e-12), noise=5, method="joint")).all()
+
+
+@pytest.mark.parametrize("method", ["joint", "nonlocal"])
+def test_skipped_lines_of_a_smooth_surface_leave_no_streaks(method):
+    y, x = np.mgrid[-1:1:128j, -1:1:128j]
+    taken = cs.Pixels(x.shape, mask=np.arange(128)[:, None] % 3 == 0).measurements(x**2 + y**2)
+    errors = {name: cs.reconstruct(taken, method=name) - x**2 - y**2 for name in ("linear", method)}
+    assert np.std(errors[method]) < 1.05 * np.std(errors["linear"]) < 0.003

@@ -13,6 +13,7 @@ from ..._types import Array, Seed
 from ...checks.families.raster import slipped
 from ...checks.families.scan import ScanFamily
 from ...decoding.problem import Problem
+from ...priors.holes import fill_gaps
 from ..axes import Axes
 from ..maps.basic import Identity
 from ..measurements import Measurements
@@ -105,7 +106,7 @@ class Pixels(MaskedTransform):
         return Measurements.of(self, given, data_range, doubts=doubts, expects_gaps=True)
 
     def pose(self, readings: Readings, unit: float) -> Posed:
-        problem = self.problem(readings, unit)
+        problem = self.problem(readings, unit, first_guess=_interpolated)
         places = self.places_in(readings.axes).reshape(-1, self.count)
         family = ScanFamily(
             usual_mistakes=self.usual_mistakes,
@@ -147,6 +148,12 @@ class Pixels(MaskedTransform):
     def _laid_out(self, readings: Readings, numbers: Array) -> Array:
         """Numbers in the shape of the values, as (frame, band, H, W)."""
         return self.map(readings.axes).adjoint(numbers)
+
+
+def _interpolated(problem: Problem) -> Array:
+    """From a flat image, `linear` would take many steps to follow a slope, and the loop cannot mend what it leaves."""
+    visits = problem.counted * (1 + 1j if problem.is_complex else 1)
+    return fill_gaps(*(problem.A.adjoint(numbers).astype(np.float32) for numbers in (problem.y, visits)))
 
 
 def _slipped(problem: Problem) -> dict[str, Problem]:
