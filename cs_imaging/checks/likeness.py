@@ -25,7 +25,10 @@ def blurred(image: Array) -> Array:
 
 
 def is_only_noise(problem: Problem, stated: float | None) -> bool:
-    return bool(stated and BETTER * norm(problem.y * np.sqrt(problem.weights)) < stated * math.sqrt(problem.count))
+    """Whether a flat picture would all but explain the readings."""
+    if not stated:
+        return False
+    return BETTER * norm(signal_of(problem, problem.y) * np.sqrt(problem.weights)) < stated * math.sqrt(problem.count)
 
 
 def signal_of(problem: Problem, values: Array) -> Array:

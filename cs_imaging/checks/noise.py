@@ -44,7 +44,7 @@ def best_level(trial: Trial, rate: float) -> float:
     # Smoothing also costs detail that was measured, which held-out readings cannot show. The higher the sampling rate,
     # the more there is of it, and the more clearly a level must beat the exact fit.
     bar = min(AS_GOOD * min(errors.values()), (BAR - BAR_PER_RATE * rate) * exact)
-    return max((level for level, error in errors.items() if error <= bar), default=0.0)
+    return min(max((level for level, error in errors.items() if error <= bar), default=0.0), 2 * min(errors.values()))
 
 
 def confirmed_level(trial: Trial, level: float) -> float:

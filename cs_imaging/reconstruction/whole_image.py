@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..checks.hot_pixels import find_hot_pixels, without_image
 from ..checks.likeness import is_only_noise
 from ..checks.misfit import STRAYED_BY_USERS, can_be_fitted, excess_misfit, has_strayed, loses_to_linear
 from ..checks.noise import share_of_linear
+from ..checks.risk import Blend, is_heavy, least_risky
 from ..checks.uncertainty import error_variances
 from ..decoding.decoder import Decoder
 from ..decoding.loop import Watch
@@ -31,9 +32,15 @@ class Approach(NamedTuple):
     noise: float
     last: Stage | None = None  # the user's denoiser
     linear_share: float | None = None
+    blend: Blend | None = None  # under heavy noise, of the method's picture and that of `linear`
 
     def run(self, decoder: Decoder, watch: Watch | None = None) -> Array:
-        return decoder.decode(self.method, self.noise, self.last, self.linear_share, watch)
+        x = decoder.decode(self.method, self.noise, self.last, self.linear_share, watch)
+        return x if self.blend is None else self.blended(x, decoder)
+
+    def blended(self, x: Array, decoder: Decoder) -> Array:
+        pictures = x, decoder.linear(self.noise)
+        return decoder.within_limits(cast(Blend, self.blend).of(pictures), self.noise)
 
 
 def decode_whole(job: Job, watch: Watch | None) -> Outcome | None:
@@ -65,13 +72,18 @@ def decode_whole(job: Job, watch: Watch | None) -> Outcome | None:
     def with_hot_pixels(x: Array) -> Array:
         return x if hot_pixels is None else x + hot_pixels
 
-    def finished(x: Array) -> Array:
-        return job.units.layers(posed.finish(with_hot_pixels(x), measured)[..., *posed.crop], measured.is_complex)
+    def finish(x: Array, problem: Problem) -> Array:
+        if approach.blend:  # so that no sensing puts the noisy readings back
+            problem = replace(problem, y=problem.A.forward(x) * problem.counted)
+        return posed.finish(x, problem)
 
-    # 3. Run the method.
+    def finished(x: Array) -> Array:
+        return job.units.layers(finish(with_hot_pixels(x), measured)[..., *posed.crop], measured.is_complex)
+
+    # 3. Run the method. Under heavy noise, blur its picture as far as that lowers the risk.
     decoder = _as_the_user_asks(job, posed, free)
     show = None if watch is None else lambda x: watch(finished(x))
-    x = approach.run(decoder, show)
+    x, approach = _run(job, approach, decoder, show)
 
     with request.checking.running():
         # 4. If the image does not explain the readings, blame the bounds, or else allow for the misfit and run again.
@@ -79,7 +91,7 @@ def decode_whole(job: Job, watch: Watch | None) -> Outcome | None:
             allowing = _allowing_for_a_misfit(job, x, decoder, family, excerpt, approach)
             if allowing is not None:
                 decoder, approach = allowing
-                x = approach.run(decoder, show)
+                x, approach = _run(job, approach._replace(blend=None), decoder, show)
 
         # 5. If the method does worse than the smooth start, take that.
         if _falls_back(job, x, decoder, free, family, excerpt, approach):
@@ -90,9 +102,10 @@ def decode_whole(job: Job, watch: Watch | None) -> Outcome | None:
         norms = _norms(job, measured, with_hot_pixels(x)) if request.full_output else (0.0, 0.0)
         error_map = None
         if request.uncertainty:
-            variances = error_variances(x, decoder, family, approach.noise, approach.run, posed.finish)
+            variances = error_variances(x, decoder, family, approach.noise, approach.run, finish)
             error_map = job.units.deviations(variances[..., *posed.crop], measured.is_complex)
-    noise = job.stated_noise if approach.noise == job.noise else approach.noise * job.units.reading
+    level = approach.blend.noise if approach.blend else approach.noise
+    noise = job.stated_noise if level == job.noise else level * job.units.reading
     return Outcome(finished(x), noise or 0.0, norms, error_map)
 
 
@@ -133,6 +146,19 @@ def _as_the_user_asks(job: Job, posed: Posed, decoder: Decoder) -> Decoder:
     return decoder.within(job.limits(posed))
 
 
+def _run(job: Job, approach: Approach, decoder: Decoder, watch: Watch | None) -> tuple[Array, Approach]:
+    """The results of `linear` and of a user's denoiser stay their own."""
+    x = approach.run(decoder, watch)
+    if approach.method == "linear" or approach.last or not is_heavy(approach.noise, x):
+        return x, approach
+
+    def pictures(other: Decoder) -> tuple[Array, Array]:
+        return x if other is decoder else approach.run(other), other.linear(approach.noise)
+
+    blending = approach._replace(blend=least_risky(pictures, decoder, approach.noise, approach.noise == job.noise))
+    return blending.blended(x, decoder), blending
+
+
 def _allowing_for_a_misfit(
     job: Job, x: Array, decoder: Decoder, family: Family, excerpt: Excerpt, approach: Approach
 ) -> tuple[Decoder, Approach] | None:
@@ -153,11 +179,12 @@ def _falls_back(
     """Only a result that has strayed far is tried. That of a user's denoiser stays, and is tried on no excerpt."""
     if approach.method == "linear":
         return False
-    finding = "predicts held-out readings worse than the smooth start does"
+    finding = "predicts readings worse than the smooth start does"
     start = decoder.start(approach.noise)
     if approach.last:
         trial = family.trial(free.problem, free) if has_strayed(x, start, STRAYED_BY_USERS) else None
-        if loses_to_linear(trial, free, approach.method, approach.noise, approach.last):
+        is_unexplained = not job.warnings and excess_misfit(free.problem, x, approach.noise)
+        if is_unexplained or loses_to_linear(trial, free, approach.method, approach.noise, approach.last):
             job.warnings.append(
                 f"the denoiser {approach.last.name} {finding}. Check that it takes sigma in the image's units"
             )

@@ -97,7 +97,9 @@ def leads() -> Table:
     found = []
     with warnings.catch_warnings(action="ignore"):
         for case in cases(reporting_scenes()):
-            lead = quality(case.truth, cs.reconstruct(case.taken)) - plain_quality(case.truth, case.taken)
+            lead = quality(case.truth, cs.reconstruct(case.taken, method="nonlocal")) - plain_quality(
+                case.truth, case.taken
+            )
             found.append((case, lead))
 
     def row(name: str, some: list[tuple[Case, float]]) -> list[str]:

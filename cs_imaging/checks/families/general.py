@@ -124,8 +124,8 @@ class Family:
         if trial.error(x) < BETTER * trial.error(flat):
             return []
         return [
-            "the readings do not look like an image's. Unless the scene is a star field or a fine chart, the picture "
-            f"is probably wrong: {self.usual_mistakes}"
+            "the readings do not look like an image's. Unless the scene is a star field, a fine chart or mostly noise, "
+            f"the picture is probably wrong: {self.usual_mistakes}"
         ]
 
     # What the noise may be.
