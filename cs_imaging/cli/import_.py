@@ -8,6 +8,7 @@ from .._types import Array
 from ..blocks.matrices import LAYOUTS, ORDERS
 from ..io.arrays import read_array
 from ..sensing.background import BACKGROUNDS, BLIND_TO_THE_MEAN
+from ..sensing.noise import is_poisson
 from ..sensing.selections import ORDERINGS, READOUTS
 from . import options
 from .importers import IMPORTERS
@@ -27,7 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--shape", type=options.shape, metavar="HxW", help="rows and columns of the image; HxWxBANDS with bands")
     options.add_output(parser, "FILE.npz", "the measurement file, or FILE.mat for MATLAB")
-    text = "standard deviation of the noise in the values, or a file with one for each (default: estimated)"
+    text = "standard deviation of the noise in the values, a file with one for each, or poisson for counts of photons "
+    text += "(default: estimated)"
     add("--noise", type=options.noise, metavar="S", help=text)
     add("--frames", action="store_true", help="it is a video, and the arrays have the frames first")
     options.add_range(parser)
@@ -73,7 +75,7 @@ def execute(args: argparse.Namespace) -> None:
             )
             raise ValueError(f"{flag} is not an option of {args.sensing} sensing: it goes with --sensing {owners}")
     options.check_outputs(args, out=(".npz", ".mat"))
-    if isinstance(args.noise, str):
+    if isinstance(args.noise, str) and not is_poisson(args.noise):
         args.noise = _noise_levels(args.noise, args.max_pixels)
     if args.shape:
         checked_shape(args.shape, args.max_pixels)
@@ -88,4 +90,4 @@ def _noise_levels(source: str, max_pixels: int) -> Array:
     try:
         return read_array(source, columns=1, gaps=True, max_pixels=max_pixels)
     except ValueError as error:
-        raise ValueError(f"--noise: expected a number, or a file of them. {error}") from error
+        raise ValueError(f"--noise: expected a number, poisson, or a file of them. {error}") from error

@@ -28,7 +28,7 @@ IMAGE_HELP = "an image file, a microscope's as FILE:CHANNEL, or sample:NAME (sam
 ARRAY_HELP = "NPY, NPZ, MAT, text or a microscope's file; FILE:NAME picks one of several arrays"
 SOLVER_HELP = f"{', '.join(SOLVER_NAMES)}; or MODULE:NAME, your own f(A, y, epsilon)"
 SAMPLING = ("selection", "block", "stride", "edge", "matrix", "means")
-SENSING = (*SAMPLING, "noise", "bits", "seed", "data_range", "max_pixels")
+SENSING = (*SAMPLING, "noise", "photons", "bits", "seed", "data_range", "max_pixels")
 MRI = ("mask", "trajectory", "shape", "maps", "coil_axis", "axes")
 STUDY = ("out", "workers", "scheduler", "plots", "redo")
 TUNING = {
@@ -87,7 +87,7 @@ def fraction(text: str) -> float:
 
 
 def noise(text: str) -> float | str:
-    """One level, or the name of a file of them."""
+    """One level, the word poisson, or the name of a file of levels."""
     try:
         return float(text)
     except ValueError:
@@ -136,6 +136,8 @@ def add_sensing(parser: argparse.ArgumentParser, single: bool = True) -> None:
     )
     text = "standard deviation of noise on each measurement, in grey levels (default: 0)"
     group.add_argument("--noise", type=float, default=0.0, metavar="S", help=text)
+    text = "count light: the photons that a white pixel gives in one reading. --noise is then the detector's own"
+    group.add_argument("--photons", type=float, metavar="N", help=text)
     text = "round the readings to 2^N even levels, from the least to the greatest (default: keep them exact)"
     group.add_argument("--bits", type=int, metavar="N", help=text)
     group.add_argument("--seed", type=int, default=0, metavar="N", help="fixes the samples and the noise (default: 0)")

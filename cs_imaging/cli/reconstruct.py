@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=text)
     add_outputs(parser, required=True)
     parser.add_argument("--reference", metavar="IMAGE", help="the original, to score against")
-    text = "the noise level to assume (default: as stored, or else estimated)"
-    parser.add_argument("--noise", type=float, metavar="S", help=text)
+    text = "the noise level to assume, or poisson for counts of photons (default: as stored, or else estimated)"
+    parser.add_argument("--noise", type=options.noise, metavar="S", help=text)
     group = parser.add_argument_group("MRI raw data")
     add = group.add_argument
     add("--mask", metavar="FILE", help="use only these samples: an image, or one value for each line or spoke")

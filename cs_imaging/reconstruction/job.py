@@ -115,7 +115,8 @@ class Job:
         if self.request.bounds is None:
             return list(posed.limits)
         place = np.ix_(self.piece.frames, self.piece.bands)
-        low, high = (self.units.channels(bound[place] if bound.ndim else bound) for bound in self.request.bounds)
+        bounds = (bound[place] if bound.ndim else bound for bound in self.request.bounds)
+        low, high = (posed.stabilise(self.units.channels(bound)) for bound in bounds)
         return [*posed.limits, Limit(partial(_clip, low, high), is_uniform=not (low.ndim or high.ndim))]
 
     def bounds_are_wrong(self, problem: Problem, x: Array, unbounded: Array, noise: float) -> bool:

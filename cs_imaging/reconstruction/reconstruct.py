@@ -68,9 +68,9 @@ def reconstruct(  # type: ignore[misc]
         "nonlocal" is the default for all others.
     effort : float
         Scales the number of steps of "joint" and "nonlocal".
-    noise : float or array, optional
+    noise : float, array or "poisson", optional
         The noise level to assume, or one for each of `measurements.values`, if not the stored one. Where neither is
-        known, all but "blocks" estimate it.
+        known, all but "blocks" estimate it. "poisson" says that the readings are counts.
     bounds : (low, high), optional
         For a real image: each is a number, an array like the image, or None. They hold within the loop, and for the
         result. Bounds of 0 outside the object are a support.

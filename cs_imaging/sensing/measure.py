@@ -11,10 +11,11 @@ from .._checks import choice, generator, integer, number, suggestion
 from .._kernels.blas import serial_blas
 from .._limits import MAX_PIXELS
 from .._pixels import check_within_range, checked_image, depth_of, known_range
-from .._types import Options, Seed
+from .._types import Array, Options, Seed
 from ..blocks.matrices import MatrixSource
 from .axes import Axes
 from .kinds import Measurements, Sensing
+from .photons import Photons
 from .quantiser import MOST_BITS, Quantiser
 
 
@@ -32,6 +33,7 @@ def measure(
     matrix: MatrixSource = "gaussian",
     means: bool = False,
     noise: float = 0.0,
+    photons: float | None = None,
     bits: int | None = None,
     seed: Seed = 0,
     data_range: float | None = None,
@@ -56,6 +58,9 @@ def measure(
         For blocks only: see `Blocks`.
     noise : float
         The standard deviation of Gaussian noise on each reading.
+    photons : float, optional
+        The readings count light, and a white pixel gives this many photons on average, in one reading. They are scaled
+        back to the image's units, and `noise` is then the detector's own.
     bits : int, optional
         Round the readings to 2**bits even levels, from the least to the greatest. The rounding counts in the
         measurements' `noise`.
@@ -100,11 +105,23 @@ def measure(
     options |= {"edge": edge, "matrix": matrix, "means": means, **more}
     with serial_blas():
         made = make_sensing(sensing, shape, options, rng, max_pixels, len(pixels) if frames else None)
-        readings = made.simulate(pixels, noise, rng)
+        if photons is None:
+            readings = made.simulate(pixels, noise, rng)
+        else:
+            readings = made.simulate_counts(pixels, Photons(_photon_value(pixels, white, photons), noise), rng)
     quantiser = None if bits is None else Quantiser.spanning(readings, bits)
     if quantiser is not None:
         readings = quantiser.rounded(readings)
     return Measurements.of(made, readings, white, depth_of(pixels), quantiser=quantiser)
+
+
+def _photon_value(pixels: Array, white: float | None, photons: float) -> float:
+    photons = number("photons", photons, 1e-9)
+    if pixels.dtype.kind == "c" or pixels.min() < 0:
+        raise ValueError("photons needs an image of light, but this one is complex or has negative pixels")
+    if white is None:
+        raise ValueError("photons counts at a white pixel: give the value of white as data_range (--data-range)")
+    return white / photons
 
 
 def make_sensing(

@@ -18,6 +18,7 @@ from .._pixels import DEPTHS, checked_range, depth_for
 from .._types import Array, Options
 from ..io.archives import save_archive
 from .axes import Axes
+from .photons import POISSON
 from .pieces import Piece, in_pieces
 from .protocol import Sensing
 from .quantiser import Quantiser
@@ -168,7 +169,11 @@ class Measurements:
         return read_only(self._given(self.readings.values))
 
     @property
-    def noise(self) -> Noise:
+    def noise(self) -> Noise | str:
+        return self._levels if self.readings.photons is None else POISSON
+
+    @property
+    def _levels(self) -> Noise:
         noise = self.readings.noise
         return read_only(self._given(noise)) if isinstance(noise, np.ndarray) else noise
 
@@ -257,13 +262,14 @@ class Measurements:
             version = max(version, 3)
         if self.quantiser is not None or self.affine is not None:
             version = max(version, 4)
-        if readings.at_least is not None:
+        if readings.at_least is not None or readings.photons is not None:
             version = 5
         if version > 1:
             entries |= {"sensing": self.sensing.name, "sensing_shape": replace(self.sensing.axes, frames=None).shape}
             entries |= {"complex": self.is_complex, "background": readings.background, "frames": self.axes.frames}
-        for name in ("values", "shape", "noise", "data_range", "depth", "frame_rate", "affine", "pixel_size"):
+        for name in ("values", "shape", "data_range", "depth", "frame_rate", "affine", "pixel_size"):
             entries[name] = getattr(self, name)
+        entries |= {"noise": self._levels, "photons": readings.photons}
         if self.quantiser is not None:
             entries |= self.quantiser.entries(entries.pop("values"))
         return version, entries

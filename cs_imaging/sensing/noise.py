@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import number, numeric_array, read_only, size_text
 from .._types import Array
+from .photons import POISSON
 from .readings import Noise, Readings
 
 PRECISE_SHARE = 0.05  # of the readings. Fewer cannot set the level of the noise, however precise they are.
@@ -29,6 +30,10 @@ def arranged_noise(
     raise ValueError(
         f"noise is {size_text(levels.shape)}: give one level, or one for each of the {size_text(given)} readings"
     )
+
+
+def is_poisson(noise: object) -> bool:
+    return isinstance(noise, str) and noise.lower() == POISSON
 
 
 def checked_noise(noise: object) -> Noise:

@@ -19,6 +19,7 @@ class Posed(NamedTuple):
     mixup: str | None = None  # a warning, if they bear the mark of a mistake that is common with this sensing
     limits: tuple[Limit, ...] = ()
     finish: Callable[[Array, Problem], Array] = lambda x, problem: x  # from the decoded image to the one that users get
+    stabilise: Callable[[Array], Array] = lambda pixels: pixels  # the reverse, where `finish` changes each pixel alone
     crop: tuple[slice, slice] = (slice(None), slice(None))  # the rows and columns of that which they get
 
 

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import peak, size_text
+from .._checks import peak, read_only, size_text
 from .._pixels import checked_image
 from .._types import Array, Options
 from ..checks.families.general import Family
@@ -21,7 +21,8 @@ from ..decoding.problem import Problem
 from ..io.numpy_files import Archive
 from .axes import Axes
 from .maps.basic import LinearMap
-from .noise import arranged_noise, checked_noise
+from .noise import arranged_noise, checked_noise, is_poisson
+from .photons import Photons, check_counts, doubt_roots_of_counts
 from .posing import OnChannels, Posed
 from .projections.iterative import iterative_projection
 from .readings import Readings
@@ -134,13 +135,33 @@ class Sensing(ABC):
         read: Callable[[Array], Readings] | None = None,
     ) -> Readings:
         """The user's levels may have the `shape` in which the readings came, and are then `read` as those were."""
+        if is_poisson(noise):
+            if readings.photons is None:
+                counting = self.counting(readings, Photons())
+                check_counts(readings.values[readings.counted])
+                return counting
+            return readings
+        readings = replace(readings, photons=None)
         if not np.ndim(noise):  # type: ignore[arg-type]
             return replace(readings, noise=checked_noise(noise))
         axes = readings.axes
         stored = self.given(readings.values, axes).shape
         read = read or self.stored
         levels = arranged_noise(noise, shape or stored, stored, lambda each: self.given(read(each).values.real, axes))
-        return replace(readings, noise=checked_noise(np.where(readings.counted, self.fixed(levels, axes), 0)))
+        levels = np.asarray(checked_noise(np.where(readings.counted, self.fixed(levels, axes), 0)))
+        doubt_roots_of_counts(readings.values[readings.counted], levels[readings.counted])
+        return replace(readings, noise=levels)
+
+    def counting(self, readings: Readings, photons: Photons) -> Readings:
+        """With the noise that they have as counts."""
+        return replace(readings, photons=photons, noise=read_only(photons.levels(self.expected_counts(readings))))
+
+    def expected_counts(self, readings: Readings) -> Array:
+        """A smooth estimate of each reading's mean."""
+        raise ValueError(
+            f"the readings of {self.name} sensing can be negative, so they count no photons. Those of pixels, "
+            "Hadamard patterns, snapshots and patterns with no negative entry do"
+        )
 
     def simulate(self, image: Array, noise: float, rng: np.random.Generator) -> Readings:
         """The readings of an image, each with Gaussian noise of this standard deviation."""
@@ -154,6 +175,13 @@ class Sensing(ABC):
         readings = Readings(np.ascontiguousarray(self.fixed(values, axes)), axes, noise=noise)
         live = self.live(axes)
         return readings if live is None else readings.without(np.broadcast_to(~live, readings.values.shape))
+
+    def simulate_counts(self, image: Array, photons: Photons, rng: np.random.Generator) -> Readings:
+        """Likewise as counts of photons, in the image's units."""
+        exact = self.simulate(image, 0.0, rng)
+        self.expected_counts(exact)  # which refuses what cannot be counted
+        values = photons.drawn(exact.values, rng) + rng.normal(0, photons.detector, exact.values.shape)
+        return self.counting(replace(exact, values=values * exact.counted), photons)
 
     def file_version(self, axes: Axes) -> int:
         """The oldest version of the measurement file that can hold it, for such an image."""

@@ -30,8 +30,10 @@ class Quantiser(NamedTuple):
         """The rounding counts in their noise."""
         values = self._values(self._levels(readings.values))
         error = self.step * math.sqrt((2 if np.iscomplexobj(values) else 1) / 12)
-        noise = math.hypot(readings.noise or 0.0, error)
-        return replace(readings, values=np.where(readings.counted, values, 0), noise=noise)
+        noise = readings.noise
+        noise = np.hypot(noise, error) if isinstance(noise, np.ndarray) else math.hypot(noise or 0.0, error)
+        photons = readings.photons and readings.photons._replace(detector=math.hypot(readings.photons.detector, error))
+        return replace(readings, values=np.where(readings.counted, values, 0), noise=noise, photons=photons)
 
     def entries(self, values: Array) -> Options:
         """For the measurement file, in place of the values."""

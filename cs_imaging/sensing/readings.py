@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import double, numeric_array, peak, read_only
-from .._types import Array
+from .._types import Array, Options
 from .axes import Axes
+from .photons import Photons
 
 Noise = float | Array | None  # one level, one for each reading, or unknown
 
@@ -29,6 +30,7 @@ class Readings:
     background: Array | None = None  # (readings in a layer, k): each layer holds an unknown mix of these columns
     faulty: Array | None = None  # a mask of those that the instrument's own records prove wrong
     at_least: Array | None = None  # what each is known to reach where it saturated, and NaN elsewhere
+    photons: Photons | None = None  # if they count light. The noise then follows from them.
 
     @classmethod
     def checked(cls, values: Array, axes: Axes, live: Array | None = None) -> "Readings":
@@ -77,7 +79,8 @@ class Readings:
     def selected(self, select: Callable[[Array], Array], axes: Axes) -> "Readings":
         """Some of them, which are of an image with these axes."""
         arrays = {name: getattr(self, name) for name in ("values", "weights", "noise", "faulty", "at_least")}
-        return replace(self, axes=axes, **{name: select(array) for name, array in arrays.items() if np.ndim(array)})
+        chosen: Options = {name: select(array) for name, array in arrays.items() if np.ndim(array)}
+        return replace(self, axes=axes, **chosen)
 
 
 def with_gaps(name: str, given: ArrayLike, dimensions: tuple[int, ...] = ()) -> Array:

@@ -18,6 +18,7 @@ from ..io.numpy_files import Archive
 from .axes import Axes
 from .kinds import Measurements, Sensing
 from .measurements import CONTENT, VERSION
+from .photons import Photons
 from .quantiser import Quantiser
 from .readings import Readings
 from .volume import Arrangement, Volume
@@ -106,6 +107,8 @@ def _from_entries(archive: Archive, only_blocks: bool, max_pixels: int) -> Measu
         raise ValueError("it says that the image is real, but its values are complex")
     noise = archive.array("noise") if "noise" in archive.names else None
     readings = sensing.with_noise(_with_extras(sensing, readings, values.shape, archive), noise)
+    if "photons" in archive.names:
+        readings = replace(readings, photons=_photons(archive, readings))
     data_range = archive.scalar("data_range")
     depth = archive.scalar("depth", required=True)
     taken = Measurements.of(sensing, readings, data_range, depth, expects_gaps=True, quantiser=quantiser)
@@ -134,6 +137,13 @@ def _with_extras(sensing: Sensing, readings: Readings, shape: tuple[int, ...], a
     if "at_least" in archive.names:
         readings = replace(readings, at_least=like_the_values("at_least", finite=False).astype(float))
     return readings
+
+
+def _photons(archive: Archive, readings: Readings) -> Photons:
+    numbers = real_array("photons", archive.array("photons"), ()).ravel()
+    if len(numbers) != 2 or numbers[0] <= 0 or numbers[1] < 0 or readings.noise is None or readings.axes.is_complex:
+        raise ValueError("its entry photons must be the value of a photon and the detector's noise, beside a noise")
+    return Photons(*map(float, numbers))
 
 
 def _gives_complex(sensing: Sensing) -> bool:

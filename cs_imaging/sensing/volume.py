@@ -15,7 +15,7 @@ from .._types import Array
 from ..io.archives import save_archive
 from .kinds.coils import Coils
 from .measurements import CONTENT, Measurements
-from .noise import arranged_noise
+from .noise import arranged_noise, is_poisson
 from .pieces import MARGIN, RUN, Piece, overlapping_runs
 from .readings import Noise
 from .series import joined
@@ -95,7 +95,7 @@ class Volume(Measurements):
     def part(self, index: int) -> Measurements:
         found = self._read(index) if index else self._first
         rate = found.measurements_per_pixel if found.values.any() else 0.0
-        noise = math.nan if found.noise is None else float(np.median(found.noise))
+        noise = math.nan if found.noise is None else float(np.median(np.asarray(found.noise)))
         self._known[index] = _Facts(found.values.size, rate, noise)
         return found
 
@@ -134,6 +134,8 @@ class Volume(Measurements):
         return {name: count for name, count in counts.items() if count > 1}
 
     def with_noise(self, noise: ArrayLike) -> Measurements:
+        if is_poisson(noise):
+            return self._first.with_noise(noise)  # which refuses it
         levels = noise
         if np.ndim(noise):
             levels = arranged_noise(noise, self.values.shape, self.values.shape, np.asarray).ravel()

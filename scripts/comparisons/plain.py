@@ -110,3 +110,44 @@ def leads() -> Table:
     groups |= grouped(found, lambda one: one[0].kind) | {"all": found}
     header = ["", "cases", "mean lead in dB", "cases that lose over 1 dB", "the worst"]
     return Table("The default beside the plain picture", header, [row(*group) for group in groups.items()])
+
+
+def counted_scans(pictures: Pictures | None = None) -> Table:
+    """Three pictures of 128×128, with noise="poisson"."""
+    names = ("house", "boats", "Monarch")
+    pictures = pictures or {name: cs.read_image(data_folder() / f"set11/{name}.tif") for name in names}
+    rows = []
+    for ratio, count in itertools.product((0.3, 1), COUNTS):
+        found = []
+        for seed, picture in enumerate(pictures.values()):
+            truth = shrunk(picture, 128)
+            photon = truth.mean() / count
+            scan = cs.Pixels(truth.shape, ratio=ratio, seed=seed)
+            counts = np.random.default_rng(seed).poisson(scan.forward(truth) / photon)
+            image = cs.reconstruct(scan.measurements(counts, noise="poisson"))
+            plain = plain_quality(truth, scan.measurements(photon * counts))
+            found.append((plain, quality(truth, photon * image) - plain, image.mean() / counts.mean() - 1))
+        plain, lead, brightness = np.transpose(found)
+        worst = max(brightness, key=abs)
+        rows.append([f"{ratio:.0%}", f"{count:g}", f"{plain.mean():.1f}", f"{lead.mean():+.2f}", f"{worst:+.1%}"])
+    header = ["pixels", "mean count", "the best blur", "our lead", "the worst error of the mean"]
+    return Table("Scans as counts of photons", header, rows)
+
+
+def other_counts() -> Table:
+    """Beside one Gaussian level for all readings: the true one, and the best of five around it."""
+    picture = cs.read_image(data_folder() / "set11/house.tif")
+    rows = []
+    for kind, photons in itertools.product(("hadamard", "patterns", "snapshot"), (1, 10, 100)):
+        sensing = sensing_of(kind, SIDE, 0.25, 0)
+        truth = scene_for(kind, sensing, picture)
+        taken = cs.measure(truth, sensing=sensing, photons=photons, data_range=255)
+        level = np.sqrt(np.mean((taken.values - sensing.forward(truth)) ** 2))
+        with warnings.catch_warnings(action="ignore"):
+            scores = [quality(truth, cs.reconstruct(taken, noise=level * 1.4**k)) for k in range(-2, 3)]
+        rows.append(
+            [kind, str(photons), *(f"{x:.2f}" for x in (quality(truth, cs.reconstruct(taken)), scores[2], max(scores)))]
+        )
+    return Table(
+        "Other sensings as counts", ["sensing", "photons", "poisson", "the true level", "the best level"], rows
+    )

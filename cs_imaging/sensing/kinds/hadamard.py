@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import choice, double, generator, real_array, size_text, warn
+from ..._checks import choice, double, generator, read_only, real_array, size_text, warn
 from ..._limits import MAX_PIXELS
 from ..._types import Array, Options, Seed
 from ...checks.falloff import FEWEST_RANKED, MOST_RANKED, chance, falloff
@@ -16,7 +16,8 @@ from ..axes import Axes
 from ..background import background_basis
 from ..maps.walsh import Walsh, sequencies
 from ..measurements import Measurements
-from ..noise import arranged_noise, checked_noise
+from ..noise import arranged_noise, checked_noise, is_poisson
+from ..photons import Photons, check_counts
 from ..posing import Posed
 from ..projections.sampled import Layer, each_layer
 from ..readings import Noise, Readings, with_gaps
@@ -24,7 +25,7 @@ from ..recipes import RECIPES
 from ..selections import READOUTS, select
 from .masked import shown
 from .orderings import from_natural, orderings_for, to_natural
-from .readouts import Tiling, from_binary, from_pairs, sides
+from .readouts import Tiling, from_binary, from_pairs, sides, tile_means
 from .sampled import SampledTransform, checked_series, refuse_beside
 
 # Set by hand, and checked on scikit-image's samples.
@@ -144,6 +145,9 @@ class Hadamard(SampledTransform):
         doubts = list[str]()
         if readout == "signed":
             given = self.with_noise(replace(self.stored(values), background=stray), noise, np.shape(readings))
+        elif is_poisson(noise):
+            given, doubts = self._from_sums(values, axes, readout, self._noise_of_counts(values, axes, readout), stray)
+            given = replace(given, photons=Photons())
         else:
             if np.ndim(noise):  # type: ignore[arg-type]
                 shape = np.shape(readings)
@@ -151,6 +155,35 @@ class Hadamard(SampledTransform):
                 noise = np.where(np.isnan(values), 0, noise)
             given, doubts = self._from_sums(values, axes, readout, checked_noise(noise), stray)
         return Measurements.of(self, given, data_range, doubts=doubts + self._one_signed(given))
+
+    def expected_counts(self, readings: Readings) -> Array:
+        raise ValueError(
+            'signed Hadamard readings are differences, and not counts: give noise="poisson" with the counts, under '
+            'the readout "pairs", "halves" or "binary"'
+        )
+
+    def simulate_counts(self, image: Array, photons: Photons, rng: np.random.Generator) -> Readings:
+        """As pairs. The variance of a difference is the sum of its two counts."""
+        exact = self.simulate(image, 0.0, rng)
+        axes = exact.axes
+        norms, wholes = Tiling.of(np.concatenate(self.places_in(axes)), axes.plane)
+        spectra = np.array(
+            [self.transform.forward(double(layer)).ravel() for layer in np.concatenate(axes.fixed(image))]
+        )
+        light = np.take_along_axis(spectra, wholes, 1)
+        on, off = (photons.drawn((light + sign * np.concatenate(exact.values)) * norms / 2, rng) for sign in (1, -1))
+        values = (on - off) / norms + rng.normal(0, photons.detector, on.shape)
+        levels = photons.levels(tile_means(on + off, wholes) / norms**2).reshape(exact.values.shape)
+        return replace(exact, values=values.reshape(levels.shape), noise=read_only(levels), photons=photons)
+
+    def _noise_of_counts(self, values: Array, axes: Axes, readout: str) -> Array:
+        """Every pattern takes about half the light on its tile."""
+        check_counts(values[~np.isnan(values)])
+        sums = np.concatenate(axes.fixed(double(values)))
+        wholes = Tiling.of(np.concatenate(self.places_in(axes)), axes.plane).wholes
+        if readout != "binary":
+            wholes = wholes.repeat(2, axis=1) if readout == "pairs" else np.tile(wholes, 2)
+        return axes.given(Photons().levels(tile_means(sums, wholes)).reshape(axes.frames or 1, -1, sums.shape[1]))
 
     def entries(self) -> Options:
         return {"indices": self.sampled_axes.given(self.places)}

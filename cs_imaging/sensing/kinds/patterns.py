@@ -141,6 +141,13 @@ class Patterns(Sensing):
     def stored(self, values: ArrayLike) -> Readings:
         return self.readings(*checked_series(self.axes, values, self._count, f"there are {self._count:,} patterns"))
 
+    def expected_counts(self, readings: Readings) -> Array:
+        """What a flat scene gives, with as much light in each band."""
+        if self.matrix.dtype.kind == "c" or self.matrix.min() < 0:
+            raise ValueError("some patterns have negative entries, so their readings count no photons")
+        flat = self._rows.forward(np.ones((1, 1, *self.axes.plane))) * readings.counted
+        return flat * readings.values.sum(axis=2, keepdims=True) / np.maximum(flat.sum(axis=2, keepdims=True), 1e-300)
+
     def problem(self, readings: Readings, unit: float, **known: Any) -> Problem:
         return super().problem(readings, unit, projection=self._projection, **known)
 

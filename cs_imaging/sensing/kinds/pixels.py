@@ -17,8 +17,9 @@ from ...priors.holes import fill_gaps
 from ..axes import Axes
 from ..maps.basic import Identity
 from ..measurements import Measurements
+from ..photons import Anscombe, Photons, are_low_counts
 from ..posing import Posed
-from ..protocol import cutter
+from ..protocol import Corrected, cutter
 from ..readings import Readings, with_gaps
 from ..selections import select
 from .fillers import filler_of, is_inverted
@@ -28,6 +29,10 @@ from .sampled import refuse_beside
 HOLE = 4.5  # the side of an empty square, in spacings of the pixels. Random ones leave it once in 10⁹ places.
 EXCERPT = 192  # the side of the square in which trials are run, or of all its frames together
 EXCERPT_FRAMES = 5
+TAKEN_FOR_COUNTS = (
+    "no noise level was stated, and the values vary as counts of a few photons do, so they were taken for such. If "
+    "they are exact, give noise=0 (--noise 0)"
+)
 
 
 class Pixels(MaskedTransform):
@@ -105,7 +110,38 @@ class Pixels(MaskedTransform):
             )
         return Measurements.of(self, given, data_range, doubts=doubts, expects_gaps=True)
 
+    def expected_counts(self, readings: Readings) -> Array:
+        return np.array(readings.values[readings.counted].real.mean())
+
+    def counting(self, readings: Readings, photons: Photons) -> Readings:
+        """One level serves, since `pose` evens the noise out."""
+        return replace(readings, photons=photons, noise=float(photons.levels(self.expected_counts(readings))))
+
+    def corrected(self, readings: Readings) -> Corrected:
+        if readings.noise is None and are_low_counts(readings.values[readings.counted]):
+            return Corrected(self, self.counting(readings, Photons()), [TAKEN_FOR_COUNTS])
+        return Corrected(self, readings)
+
     def pose(self, readings: Readings, unit: float) -> Posed:
+        """Counts are decoded as their roots."""
+        if readings.photons is None or not readings.noise:
+            return self._pose_as_they_are(readings, unit)
+        root = Anscombe(readings.photons, float(self.expected_counts(readings)), float(readings.noise))
+        posed = self._pose_as_they_are(replace(readings, values=root.forward(readings.values) * readings.counted), unit)
+
+        def finish(x: Array, problem: Problem) -> Array:
+            """Whatever was blurred among the roots comes out too dark, so each layer is given its counts' sum."""
+            image = root.inverse(x * np.float64(unit))
+            counted = problem.counted.reshape(readings.values.shape)
+            found, true = (
+                np.sum(each * counted, 2) for each in (self.map(readings.axes).forward(image), readings.values)
+            )
+            factors = np.divide(true, found, out=np.ones(true.shape), where=(found > 0) & (true > 0))
+            return (image * factors[..., None, None] / unit).astype(np.float32)
+
+        return posed._replace(finish=finish, stabilise=lambda x: root.forward(x * np.float64(unit)) / unit)
+
+    def _pose_as_they_are(self, readings: Readings, unit: float) -> Posed:
         problem = self.problem(readings, unit, first_guess=_interpolated)
         places = self.places_in(readings.axes).reshape(-1, self.count)
         family = ScanFamily(

@@ -36,6 +36,16 @@ def sides(sums: Array, readout: str) -> tuple[Array, Array]:
     return (sums[:, ::2], sums[:, 1::2]) if readout == "pairs" else (sums[:, :half], sums[:, half:])
 
 
+def tile_means(sums: Array, wholes: Array) -> Array:
+    """For each reading, the mean of those on its tile."""
+    means = np.zeros(sums.shape)
+    for layer, layer_wholes, result in zip(sums, wholes, means, strict=True):
+        tiles = np.unique(layer_wholes, return_inverse=True)[1]
+        counts = np.bincount(tiles, ~np.isnan(layer))
+        result[:] = (np.bincount(tiles, np.nan_to_num(layer)) / np.maximum(counts, 1))[tiles]
+    return means
+
+
 def from_binary(sums: Array, places: Array, wholes: Array) -> Array:
     """Twice the light under a pattern, less all the light on its tile."""
     signed = 2 * sums

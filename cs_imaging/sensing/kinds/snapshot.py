@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from ..._checks import choice, generator, number, read_only, real_array, size_text
@@ -36,6 +37,7 @@ BAYER_PATTERNS = ("RGGB", "BGGR", "GRBG", "GBRG")
 FITTED_EXPOSURES = 2
 UNKNOWN_SHARE = 0.15  # a pixel is left out if more of its corrected mask comes from beyond the edge
 OTHER_BAYER = 0.9  # of the misfit: what another pattern must leave. A grey scene gives 1, and photographs 0.1 to 0.8.
+COUNTS_BLUR = 3.0  # pixels. Chosen on a pan across scikit-image's camera.
 EXCERPT = 96  # the side of the square in which trials are run
 NO_DARK_LEVEL = (
     "the background could not be fitted, since the exposure is too small or its masks are too even: subtract the dark "
@@ -254,6 +256,14 @@ class Snapshot(Sensing):
         dark = darks[..., None] if self._colours is None else np.tensordot(darks, self._colours, 1)
         at_least = None if readings.at_least is None else readings.at_least - dark
         return replace(readings, values=(readings.values - dark) * readings.counted, at_least=at_least)
+
+    def expected_counts(self, readings: Readings) -> Array:
+        """The light through the masks, times the blurred brightness."""
+        light = self.masks.sum(axis=0) * readings.counted
+        blurred, weights = (
+            scipy.ndimage.gaussian_filter(each, COUNTS_BLUR, axes=(2, 3)) for each in (readings.values, light)
+        )
+        return light * blurred / np.maximum(weights, 1e-300)
 
     def sees_mean(self, readings: Readings) -> bool:
         return True

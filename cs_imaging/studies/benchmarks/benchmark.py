@@ -69,6 +69,7 @@ def benchmark(
     matrix: MatrixSource = "gaussian",
     means: bool = False,
     noise: float = 0.0,
+    photons: float | None = None,
     bits: int | None = None,
     seed: Seed = 0,
     effort: float = 1.0,
@@ -161,7 +162,7 @@ def benchmark(
     options: Row = {"selection": selection, "mask": mask, "block": block, "stride": stride, "edge": edge}
     options |= {"matrix": matrix, "means": means, "noise": noise, "bits": bits, "effort": effort, "denoiser": denoiser}
     options |= {"preset": preset, "dictionary": dictionary, "normalize": normalize, "shrinkage": shrinkage, **tuning}
-    options = checked_options(options)
+    options = checked_options(options | {"photons": photons})
     swept = checked_sweep(sweep, options, benchmark.__kwdefaults__ or {})
     own_metrics = _checked_metrics(metrics)
     target = None if target is None else number("target", target)

@@ -70,6 +70,8 @@ def checked_options(options: Row) -> Row:
         if isinstance(options.get(name), str):
             raise ValueError(f"{name} must be true or false, not the text {options[name]!r}")
     checked |= {"normalize": bool(options["normalize"]), "means": bool(options["means"])}
+    if options["photons"] is not None:
+        checked["photons"] = number("photons", options["photons"], ends="(]")
     if options["bits"] is not None:
         checked["bits"] = integer("bits", options["bits"], 1, MOST_BITS)
     if options["dictionary"] is not None:

@@ -49,7 +49,7 @@ def _table(record: Row, rows: list[Row], is_set11: bool) -> list[Row]:
         setups = [record["variants"][name] for name in grouped([row for row in rows if row["solver"]], "variant")]
     else:
         setups = [settings | settings["tuning"]]
-    exact = [setup for setup in setups if not setup["noise"] and not setup.get("bits")]
+    exact = [setup for setup in setups if not (setup["noise"] or setup.get("bits") or setup.get("photons"))]
     as_the_paper = [
         setup for setup in exact if (setup["block"], setup["stride"], setup["matrix"]) == (8, 4, "gaussian")
     ]
