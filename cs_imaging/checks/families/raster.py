@@ -49,7 +49,7 @@ class RasterFamily(Family):
         rivals = {cause: trial.with_problem(problem) for cause, problem in self.rivals(trial.whole).items()}
         errors = {cause: error(rival, rival.decoder.start(noise)) for cause, rival in rivals.items()}
         best = min(errors, key=errors.__getitem__, default=None)
-        if best is not None and errors[best] < BETTER * stated and errors[best] < bar:
+        if best is not None and errors[best] < min(BETTER * stated, max(bar, stated / 2)):
             return [f"the picture is probably wrong: held-out readings are predicted far better if {best}"]
         if stated <= bar or (stated <= SLACK * bar and self.is_sparse(trial.whole)):
             return []
