@@ -10,18 +10,22 @@ MOST_READINGS = 20_000
 # Set by hand, and checked on the MRI data of docs/data.md.
 LOWEST_SHARE = 0.05  # of the readings, by frequency, which are left out: there a spectrum is far from a power law
 LEAST_FALL = 2.0  # the power of 1/f. Even an image of sharp edges falls this fast.
-EVIDENCE = 2.0  # the gain in log-likelihood that a floor must bring
+NEAR_AN_AXIS = 0.05  # sin 2θ. Level and upright edges make a ridge this narrow.
+EVIDENCE = 2.0  # the gain in log-likelihood that a floor must bring: two standard errors
 TAIL = 6  # of a Student-like likelihood, since a few frequencies always stand far out
 SHORTFALL = {False: 0.77, True: 0.87}  # its scale over the variance, fitted on Gaussian noise: real, and complex
 
 
 def noise_floor(values: Array, down: Array, across: Array) -> float:
-    """The σ of the best fit to E|value|² = a·radius^−b·exp(c·sin 2θ) + σ², for frequencies (down, across)."""
+    """The σ of the best fit to E|value|² = a·radius^−b·f(θ) + σ², where f favours the axes."""
     radius = np.hypot(down, across)
     used = np.flatnonzero(radius > np.quantile(radius, LOWEST_SHARE))
-    features = np.array([-np.log(radius[used]), 2 * (down * across)[used] / radius[used] ** 2])
-    features[0] -= np.median(features[0]) if len(used) else 0
-    return _floor(values[used], features, [(LEAST_FALL, 8), (-6, 2)], [3, 0])
+    if not len(used):
+        return 0.0
+    sines = 2 * (down * across)[used] / radius[used] ** 2
+    logs = -np.log(radius[used])
+    features = np.array([logs - np.median(logs), sines, np.log(sines + NEAR_AN_AXIS)])
+    return _floor(values[used], features, [(LEAST_FALL, 8), (-6, 2), (-3, 0)], [3, 0, 0])
 
 
 def floor_under(values: Array, expected: Array) -> float:
@@ -57,5 +61,9 @@ def _floor(values: Array, features: Array, limits: list[tuple[float, float]], st
 
     without = fit(0)
     with_floor = fit(10)
-    shortfall = SHORTFALL[np.iscomplexobj(values)]
-    return unit * float(np.sqrt(with_floor.x[-1] / shortfall)) if without.fun - with_floor.fun > EVIDENCE else 0.0
+    gain = without.fun - with_floor.fun
+    if not gain > EVIDENCE:
+        return 0.0
+    # Detail that is taken for noise is lost for good, so this is the low end of the floor's confidence interval.
+    floor = with_floor.x[-1] * (1 - np.sqrt(EVIDENCE / gain))
+    return unit * float(np.sqrt(floor / SHORTFALL[np.iscomplexobj(values)]))
