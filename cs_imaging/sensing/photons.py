@@ -94,7 +94,7 @@ def are_low_counts(values: Array) -> bool:
 
 def doubt_roots_of_counts(values: Array, levels: Array) -> None:
     """A count that is low by chance would be trusted most, and darken the picture."""
-    if np.isrealobj(values) and np.ptp(levels) and np.median(values) < 100 and np.allclose(levels**2, values):
+    if np.isrealobj(values) and np.ptp(levels) and np.median(values) < 100 and np.allclose(levels, abs(values) ** 0.5):
         warn(
             "the noise is the root of each count, so low counts are trusted most, a 0 as exact, and the picture is too "
             'dark: give noise="poisson" (--noise poisson)'
