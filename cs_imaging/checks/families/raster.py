@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._types import Array
 from ...decoding.problem import Problem
-from ..held_out import BETTER, Trial, capped_rms
+from ..held_out import BETTER, SIGNIFICANT, Trial, capped_rms, capping, lead
 from ..likeness import ROUNDING
 from .general import Excerpt, Family
 
@@ -39,21 +39,23 @@ class RasterFamily(Family):
             return []
         blind = max(capped_rms(blind_misses[judged]), ROUNDING)  # a flat scene's readings predict one another exactly
 
-        def error(account: Trial, x: Array) -> float:
-            return capped_rms(account.misses(x)[judged])
+        def misses_of(account: Trial) -> Array:
+            misses = account.misses(account.decoder.start(noise))[judged]
+            return misses * capping(misses)
 
-        stated = error(trial, trial.decoder.start(noise))
+        own_misses = misses_of(trial)
+        stated = capped_rms(own_misses)
         if stated <= BEYOND_DOUBT * blind:
             return []
         bar = REFUTED * blind * self.slack
-        rivals = {cause: trial.with_problem(problem) for cause, problem in self.rivals(trial.whole).items()}
-        errors = {cause: error(rival, rival.decoder.start(noise)) for cause, rival in rivals.items()}
-        best = min(errors, key=errors.__getitem__, default=None)
-        if best is not None and errors[best] < min(BETTER * stated, max(bar, stated / 2)):
-            return [f"the picture is probably wrong: held-out readings are predicted far better if {best}"]
+        rivals = {cause: misses_of(trial.with_problem(problem)) for cause, problem in self.rivals(trial.whole).items()}
+        for cause, misses in sorted(rivals.items(), key=lambda rival: capped_rms(rival[1]))[:1]:
+            is_better = capped_rms(misses) < min(BETTER * stated, max(bar, stated / 2))
+            if is_better and lead(misses, own_misses) > SIGNIFICANT:
+                return [f"the picture is probably wrong: held-out readings are predicted far better if {cause}"]
         if stated <= bar or (stated <= SLACK * bar and self.is_sparse(trial.whole)):
             return []
-        if error(trial, trial.decoder.refine("joint", noise)) <= bar:
+        if capped_rms(trial.misses(trial.decoder.refine("joint", noise))[judged]) <= bar:
             return []
         return [
             "the readings predict one another better than any picture does, so the picture is probably wrong: "
