@@ -152,20 +152,8 @@ def test_photons_from_the_command_line(cli):
     cli("import", "--sensing", "pixels", "--values", "counts.npy", "--noise", "poisson", "-o", "counts.npz")
     assert cs.load_measurements("counts.npz").noise == "poisson"
     np.save("image.npy", CAMERA / 255)
-    cli(
-        "benchmark",
-        "image.npy",
-        "-o",
-        "out",
-        "--sensings",
-        "pixels",
-        "--ratios",
-        1,
-        "--trials",
-        1,
-        "--no-plots",
-        "--sweep",
-        "photons=2,200",
-    )
-    few, many = np.genfromtxt("out/results.csv", delimiter=",", names=True)["psnr"]
-    assert many > few + 6
+    case = "--sensings pixels --ratios 1 --trials 1 --no-plots"
+    cli("benchmark", "image.npy", "-o", "out", *case.split(), "--sweep", "photons=2,200")
+    rows = np.genfromtxt("out/results.csv", delimiter=",", names=True)
+    psnr = dict(zip(rows["photons"], rows["psnr"], strict=True))
+    assert psnr[200] > psnr[2] + 6

@@ -62,7 +62,8 @@ def decoded(kind, reject, spoil=None):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = cs.reconstruct(way_in(sensing, values), method="joint", effort=0.5, reject=reject, full_output=True)
     assert sorted(str(warning.message) for warning in caught) == sorted(result.warnings)
-    return cs.psnr(scene, result.image, data_range=255, frames=scene.ndim == 3), result, place
+    with warnings.catch_warnings(action="ignore"):  # a spike that is kept puts the picture on another scale
+        return cs.psnr(scene, result.image, data_range=255, frames=scene.ndim == 3), result, place
 
 
 def clean_score(kind):
