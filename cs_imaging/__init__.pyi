@@ -8,6 +8,7 @@ from .io.read_image import read_image as read_image
 from .metrics import psnr as psnr
 from .metrics import ssim as ssim
 from .mri.from_kspace import from_kspace as from_kspace
+from .pages.view import view as view
 from .reconstruction.block_problem import block_problem as block_problem
 from .reconstruction.reconstruct import reconstruct as reconstruct
 from .sensing.kinds import Blocks as Blocks

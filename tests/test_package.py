@@ -19,7 +19,7 @@ RELEASED = """Measurements benchmark dct_dictionary experiment factorize load_co
 read_image reconstruct solve sparse_code ssim"""
 # A part may import only those before it.
 ORDER = """_types _checks _limits _kernels _own_parts _pixels io sparse metrics priors decoding blocks checks sensing
-mri coding reconstruction studies cli __main__"""
+mri coding reconstruction pages studies app cli __main__"""
 APART = {("sparse", "io"), ("priors", "io"), ("decoding", "io"), ("blocks", "decoding"), ("coding", "priors")}
 
 PACKAGE = Path(cs.__file__).parent

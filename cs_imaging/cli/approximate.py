@@ -4,19 +4,22 @@ Pixels are scaled to [0, 1] first, whatever the file's bit depth.
 """
 
 import argparse
+from pathlib import Path
 
 import cs_imaging as cs
 
 from .._checks import size_text
 from .._kernels.timing import timed
 from .._pixels import known_range, required_range
-from .._types import Options
 from ..blocks.matrices import DEFAULT_BLOCK
 from ..io.figures import image_panel, write_figure
+from ..io.files import write_text
 from ..io.image_output import SUFFIXES, check_holds, save_image
 from ..io.microscopes import pixel_size_of
-from ..io.plotting import FIGURE_SUFFIXES
 from ..io.stack_output import Place
+from ..pages.commands import running_command
+from ..pages.facts import of_approximation
+from ..pages.result import result_page, scene_of_approximation
 from ..sparse.solvers import DEFAULT_CODING_SOLVER
 from . import options
 from .compiling import compile_notice
@@ -41,13 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--reference", metavar="IMAGE", help="the clean image, if IMAGE is a noisy one: score against it too")
     options.add_output(parser, "OUT", "the approximated image: .png, .tif or .npy", required=False)
     add("--codes", metavar="FILE.npz", help="the codes, from which the image can be rebuilt")
-    add("--figure", metavar="FILE", help="original, approximation and a map of atoms per patch: .png, .pdf or .svg")
+    text = "original, approximation and a map of atoms per patch: .png, .pdf or .svg; or .html, a report to explore"
+    add("--figure", metavar="FILE", help=text)
     options.add_threads(parser)
     options.add_image_options(parser)
 
 
 def execute(args: argparse.Namespace) -> None:
-    options.check_outputs(args, out=SUFFIXES, codes=(".npz",), figure=FIGURE_SUFFIXES)
+    options.check_outputs(args, out=SUFFIXES, codes=(".npz",), figure=options.FIGURES)
     options.check_figure(args.figure)
     image = cs.read_image(args.image, gray=args.gray, max_pixels=args.max_pixels)
     reference = None
@@ -65,37 +69,24 @@ def execute(args: argparse.Namespace) -> None:
     names = ("epsilon", "atoms", "dictionary", "block", "stride", "solver", "data_range", "threads", "max_pixels")
     with compile_notice():
         result, seconds = timed(lambda: approximate(image, progress=wants_progress(), **options.picked(args, names)))
-    width, patches = result.codes.shape
+    told = of_approximation(image, result, args.solver, seconds, reference)
+    facts, lines = told
     white = result.data_range
-    facts: Options = {"shape": image.shape, "solver": args.solver, "patches": patches, "seconds": seconds}
-    facts |= {name: getattr(result, name) for name in ("epsilon", "psnr", "mean_atoms", "max_error", "gini")}
-    quality = f"PSNR {result.psnr:.2f} dB"
-    panels = [image_panel("original", image, white), *result.panels()] if args.figure else []
-    if reference is not None:
-        # `psnr` is the score against the reference, as in the other commands.
-        facts |= {score.__name__: score(reference, result.image, data_range=white) for score in (cs.psnr, cs.ssim)}
-        facts |= {"input_psnr": cs.psnr(reference, image, data_range=white), "fit_psnr": result.psnr}
-        quality = "PSNR {psnr:.2f} dB, SSIM {ssim:.4f} against the reference; the input has {input_psnr:.2f} dB"
-        quality = quality.format(**facts)
-        titles = f"input: PSNR {facts['input_psnr']:.2f} dB", f"approximation: PSNR {facts['psnr']:.2f} dB"
-        panels[:2] = [image_panel(*pair, white) for pair in zip(titles, (image, result.image), strict=True)]
-        panels.insert(0, image_panel("reference", reference, white))
-    lines: dict[str, str | None] = {
-        "image": size_text(image.shape),
-        "patches": f"{patches:,} of {result.block}×{result.block}, stride {result.stride}",
-        "solved": f"dictionary {size_text(result.dictionary.shape)}, solver {args.solver}, in {seconds:.3g} s",
-        "atoms": f"{result.mean_atoms:.2f} per patch on average, Gini index {result.gini:.4f}",
-        "error": f"at most {result.max_error:.6g}, for epsilon {result.epsilon:g}",
-        "quality": quality,
-        "wrote": written(args.out, args.codes, args.figure),
-    }
     if args.out:
         place = Place(pixel_size=pixel_size_of(args.image, image.shape[:2], args.max_pixels))
         save_image(args.out, result.image, result.depth, white, place=place)
     if args.codes:
         result.save(args.codes)
-    if args.figure:
-        write_figure(
-            args.figure, panels, f"epsilon {result.epsilon:g}; {result.mean_atoms:.2f} atoms per patch, of {width}"
-        )
-    print_report(args, facts, lines)
+    if options.is_page(args.figure):
+        scene = scene_of_approximation(image, result, told, reference)
+        title = f"Approximation of {Path(args.image).name}"
+        write_text(args.figure, result_page(title, scene, told, args.warnings, running_command()))
+    elif args.figure:
+        panels = [image_panel("original", image, white), *result.panels()]
+        if reference is not None:
+            titles = f"input: PSNR {facts['input_psnr']:.2f} dB", f"approximation: PSNR {facts['psnr']:.2f} dB"
+            panels[:2] = [image_panel(*pair, white) for pair in zip(titles, (image, result.image), strict=True)]
+            panels.insert(0, image_panel("reference", reference, white))
+        atoms = f"{result.mean_atoms:.2f} atoms per patch, of {result.codes.shape[0]}"
+        write_figure(args.figure, panels, f"epsilon {result.epsilon:g}; {atoms}")
+    print_report(args, facts, lines | {"wrote": written(args.out, args.codes, args.figure)})

@@ -19,6 +19,7 @@ from .. import __version__
 from .._checks import silenced, suggestion
 from .._types import Options
 from ..io.files import abandon_writes
+from ..pages.commands import command_of, made_by
 from . import approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
 from .compiling import stop_compiling
 from .report import BAD_INPUT
@@ -94,7 +95,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         args.warnings.append(str(message))
         print(f"warning: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings(), silenced("tifffile"):  # it logs what it then raises
+    command = command_of(["cs-imaging", *(sys.argv[1:] if argv is None else argv)])
+    with made_by(command), warnings.catch_warnings(), silenced("tifffile"):  # it logs what it then raises
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = show
         try:

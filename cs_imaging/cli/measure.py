@@ -9,8 +9,9 @@ from .._pixels import is_stack
 from ..io.microscopes import is_microscopes, pixel_size_of
 from ..io.read_image import read_with_rate
 from ..io.video import Video
+from ..pages.facts import sampling
 from . import options
-from .report import print_report, sampling
+from .report import print_report
 
 EXAMPLE = "measure sample:camera --sensing fourier --ratio 0.2 --noise 2 -o camera.npz"
 

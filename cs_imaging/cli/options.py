@@ -17,7 +17,7 @@ from ..blocks.presets import PRESETS
 from ..io.arrays import read_mask
 from ..io.cfl import cfl_files
 from ..io.files import check_output, suffix_of
-from ..io.plotting import require_plotting
+from ..io.plotting import FIGURE_SUFFIXES, require_plotting
 from ..io.sources import files_of
 from ..reconstruction.methods import METHODS
 from ..sensing.selections import SELECTIONS, SIMULATED
@@ -30,6 +30,7 @@ SOLVER_HELP = f"{', '.join(SOLVER_NAMES)}; or MODULE:NAME, your own f(A, y, epsi
 SAMPLING = ("selection", "block", "stride", "edge", "matrix", "means")
 SENSING = (*SAMPLING, "noise", "photons", "bits", "seed", "data_range", "max_pixels")
 MRI = ("mask", "trajectory", "shape", "maps", "coil_axis", "axes")
+FIGURES = (*FIGURE_SUFFIXES, ".html")
 STUDY = ("out", "workers", "scheduler", "plots", "redo")
 TUNING = {
     "momentum": (float, "w, in [0, 1)"),
@@ -205,7 +206,8 @@ def add_study(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--redo", action="store_true", help=text)
     group.add_argument("--workers", type=int, metavar="N", help="run on N local processes")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-    group.add_argument("--no-plots", dest="plots", action="store_false", help="write only the tables")
+    text = "write only the tables, with no plots and no report.html"
+    group.add_argument("--no-plots", dest="plots", action="store_false", help=text)
 
 
 def add_mri(parser: Parser) -> None:
@@ -246,7 +248,11 @@ def _files_in(value: object) -> list[Path]:
     return files_of(value) if isinstance(value, str | Path) else []
 
 
+def is_page(path: str | None) -> bool:
+    return path is not None and suffix_of(path) == ".html"
+
+
 def check_figure(path: str | None) -> None:
-    """Before any long work: only a PNG can be drawn without Matplotlib."""
-    if path is not None and suffix_of(path) != ".png":
+    """Before any long work: only a PNG and a page can be made without Matplotlib."""
+    if path is not None and suffix_of(path) not in (".png", ".html"):
         require_plotting(f"writing {path}")

@@ -15,18 +15,22 @@ from ..blocks.presets import block_choices
 from ..io.archives import is_archive
 from ..io.arrays import read_array
 from ..io.figures import Panel, error_panel, image_panel, strip, write_figure
-from ..io.files import suffix_of
+from ..io.files import suffix_of, write_text
 from ..io.image_output import SUFFIXES, check_holds, save_image
 from ..io.images import is_picture
 from ..io.microscopes import is_microscopes
-from ..io.plotting import FIGURE_SUFFIXES, require_plotting
+from ..io.plotting import require_plotting
 from ..io.stack_output import Place
+from ..pages.commands import running_command
+from ..pages.facts import described, of_result
+from ..pages.result import result_page, scene_of
+from ..pages.scene import Picture
 from ..reconstruction.methods import chosen_method
 from ..reconstruction.result import Result
 from . import options
 from .compiling import compile_notice, compiling_ahead
 from .curve import CURVE_SUFFIXES, Curve
-from .report import checked, expected_error, print_report, sampling, wants_progress, written
+from .report import print_report, wants_progress, written
 
 EXAMPLE = "reconstruct camera.npz -o camera.png --method joint --reference sample:camera"
 
@@ -49,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_outputs(parser: argparse.ArgumentParser, required: bool) -> None:
     options.add_output(parser, "OUT", "the image: .png, .tif, .npy, .nii, .nii.gz, .cfl, .gif or .mp4", required)
-    text = "the original, the samples, the result and its error: .png, .pdf or .svg"
+    text = "the original, the samples, the result and its error: .png, .pdf or .svg; or .html, a report to explore"
     parser.add_argument("--figure", metavar="FILE", help=text)
     text = "estimate the size of the error, in about three times as long. FILE gets each pixel's standard deviation"
     parser.add_argument("--uncertainty", nargs="?", const=True, metavar="FILE", help=text)
@@ -61,7 +65,7 @@ def add_outputs(parser: argparse.ArgumentParser, required: bool) -> None:
 
 def check_outputs(args: argparse.Namespace) -> None:
     images = {"out": SUFFIXES, "uncertainty": SUFFIXES, "phase": SUFFIXES}
-    options.check_outputs(args, **images, figure=FIGURE_SUFFIXES, curve=CURVE_SUFFIXES)
+    options.check_outputs(args, **images, figure=options.FIGURES, curve=CURVE_SUFFIXES)
     options.check_figure(args.figure)
     if args.curve and suffix_of(args.curve) != ".csv":
         require_plotting("a curve as a plot (a .csv needs no extra)")
@@ -127,8 +131,6 @@ def reconstruct_and_report(
     with compile_notice(), compiling_ahead(method, args.threads):
         settings |= {"method": method, "callback": curve, "progress": wants_progress()}
         result = cs.reconstruct(taken, full_output=True, uncertainty=bool(args.uncertainty), **settings)
-    facts, lines = sampling(taken)  # only now, when every part of a volume has been read
-    checks, verdict = checked(result, args.warnings)
     image = result.image
     layout: Options = {"frames": frames, "place": Place.of(taken), "frame_rate": taken.frame_rate}
     if args.out:
@@ -142,23 +144,18 @@ def reconstruct_and_report(
     if taken.sensing.name == "blocks":
         choices |= options.picked(args, ("solver", "preset", "shrinkage"))
     choices |= options.picked(args, ["denoiser"])
-    facts |= choices | {"seconds": result.seconds, "check_seconds": result.check_seconds} | checks
-    how = ", ".join(f"{name} {value}" for name, value in choices.items())
-    lines["solved"] = f"{how}, in {result.seconds:.3g} s"
-    lines["checks"] = f"{verdict}, in {result.check_seconds:.3g} s"
-    lines["note"] = ". ".join(result.notes)
-    if result.error is not None:
-        expected, lines["expected"] = expected_error(result.error, white)
-        facts |= expected
+    told = of_result(taken, result, choices, reference, white, args.warnings)
+    facts, lines = told
+    how = described(choices)
     if curve is not None:
         solver = args.solver if method == "blocks" else ""
         curve.write(args.curve, how, solver or method, solver)
-    if reference is not None:
-        facts |= {
-            metric.__name__: metric(reference, image, data_range=white, frames=frames) for metric in (cs.psnr, cs.ssim)
-        }
-        lines["quality"] = f"PSNR {facts['psnr']:.2f} dB, SSIM {facts['ssim']:.4f}"
-    if args.figure:
+    if options.is_page(args.figure):
+        found = Picture("Reconstruction", image, lines.get("quality") or how, expected=result.error_map)
+        title = f"Reconstruction of {Path(getattr(args, 'image', None) or args.file).name}"
+        scene = scene_of(taken, found, reference, white)
+        write_text(args.figure, result_page(title, scene, told, facts["warnings"], running_command(), taken))
+    elif args.figure:
         title = f"reconstruction: {lines.get('quality', method)}"
         write_figure(
             args.figure, _panels(taken, result, title, reference, white), f"{lines['sampling']}; {how}", frames

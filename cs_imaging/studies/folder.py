@@ -18,7 +18,7 @@ from .results import Columns, Row, header_of, lines_of, parse_results, without
 
 VERSION = 4  # a folder keeps the version that it was begun with, until it outgrows it
 # A study writes these, so a folder that is not its own must not hold them.
-REPORT_FILES = ("results.csv", "summary.md", "table.tex", "psnr_vs_*.p*", "side_by_side.p*")
+REPORT_FILES = ("results.csv", "summary.md", "table.tex", "report.html", "psnr_vs_*.p*", "side_by_side.p*")
 
 
 class Folder(Ledger):

@@ -1,19 +1,20 @@
 """What a benchmark and an experiment share: filling a ledger from a runner, and what they return."""
 
-import base64
 import importlib.util
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._checks import integer
+from .._checks import integer, warn
 from .._kernels.threads import progress_bar
-from .._types import Seed
+from .._types import Options, Seed
 from ..io.files import write_text
-from ..io.plotting import figure_as_png
+from ..io.plotting import figure_as_png, require_plotting
+from ..pages.commands import running_command
+from ..pages.render import png_address, render
 from .ledger import Ledger
 from .plots import Plot, write_plot
 from .results import Row
@@ -22,6 +23,14 @@ from .tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class PageParts(NamedTuple):
+    """What report.html is made of."""
+
+    kind: str  # the name of its template, and of its script
+    data: object  # for the script
+    context: Options  # for the template
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,20 @@ class Report:
         if plots:
             for name, plot in self.plots.items():
                 write_plot(folder / name, plot.figure())
+
+    def page(self, ledger: Ledger, plots: dict[str, bytes], call: str, parts: PageParts) -> str:
+        """`call` is the Python that ran, for when no command did."""
+        lines = {}
+        for number, environment in enumerate(ledger.record["environments"], 1):
+            later = f" {number}" * (number > 1)
+            lines[f"versions{later}"] = ", ".join(map(" ".join, environment["versions"].items()))
+            lines[f"machine{later}"] = ", ".join(f"{name} {value}" for name, value in environment["machine"].items())
+        earlier = f", of which {ledger.reused:,} were there before the command below" * bool(ledger.reused)
+        lines["rows"] = f"{len(ledger.rows):,}{earlier}"
+        context: Options = {"title": self.title, "tables": self.tables, "lines": lines}
+        context |= {"plots": {name: png_address(png) for name, png in plots.items()}}
+        context |= {"command": running_command() or call} | parts.context
+        return render(f"{parts.kind}.html", f"pages/{parts.kind}.js", parts.data, **context)
 
 
 @dataclass(frozen=True)
@@ -128,16 +151,30 @@ class Study:
         parts = [table.html() for table in self._report.tables]
         if importlib.util.find_spec("matplotlib"):
             for name, plot in self._report.plots.items():
-                picture = base64.b64encode(figure_as_png(plot.figure())).decode()
-                parts.append(f'<img alt="{name}" src="data:image/png;base64,{picture}">')
+                parts.append(f'<img alt="{name}" src="{png_address(figure_as_png(plot.figure()))}">')
         return "\n".join(parts)
 
 
-def concluded(ledger: Ledger, report: Report, plots: bool, failed: dict[str, str]) -> Study:
-    """Write the report, if there is a folder for it."""
+def can_plot() -> bool:
+    """Where it cannot, it warns."""
+    try:
+        require_plotting("plotting")
+    except ValueError as error:
+        warn(f"there will be no plots, since {error}")
+        return False
+    return True
+
+
+def concluded(
+    ledger: Ledger, report: Report, plots: bool, failed: dict[str, str], call: str, parts: PageParts | None
+) -> Study:
+    """Write the report, if there is a folder for it. With `parts`, write it as a page too."""
     texts = [table.text() for table in report.tables]
     if ledger.path is not None:
         report.write(ledger.path, plots)
+        if parts is not None:
+            drawn = {name: (ledger.path / name).with_suffix(".png").read_bytes() for name in report.plots if plots}
+            write_text(ledger.path / "report.html", report.page(ledger, drawn, call, parts))
         texts.append(f"Reused {ledger.reused:,} rows from the folder, and ran {len(ledger.rows) - ledger.reused:,}.")
     return Study(ledger.rows, "\n\n".join(texts), failed, ledger.reused, report)
 

@@ -20,7 +20,7 @@ from ..._types import Seed
 from ...blocks.matrices import MatrixSource
 from ...io.arrays import ArraySource
 from ...io.files import FilePath
-from ...io.plotting import require_plotting
+from ...pages.commands import call_of, code_of
 from ...reconstruction.methods import METHODS
 from ...sparse.solvers import Tuning, check_keywords
 from ..folder import VERSION, open_ledger
@@ -31,12 +31,13 @@ from ..names import checked_names, named
 from ..protocol import MAX_TRIALS, TABLE3_TRIALS
 from ..results import Row
 from ..runner import Runner
-from ..study import Study, concluded, listed, recorded_seed
+from ..study import Study, can_plot, concluded, listed, recorded_seed
 from . import charts, record
 from .comparisons import baselines_of
 from .external import checked_folders
 from .files import Files
 from .options import checked_options, checked_sweep, recorded_settings
+from .page import page_parts
 from .plan import Plan, Run
 from .report import report_of
 from .sampling import Sensings
@@ -91,7 +92,7 @@ def benchmark(
     progress: bool = False,
     **tuning: Unpack[Tuning],
 ) -> Study:
-    """Score images over sensings, ratios, solvers, methods and trials, and write tables and plots.
+    """Score images over sensings, ratios, solvers, methods and trials, and write tables, plots and a report.
 
     It runs only what the folder still lacks. Options that are not listed here are those of `measure` and `reconstruct`.
 
@@ -132,7 +133,7 @@ def benchmark(
         Run the given solvers, methods or variants again, and drop all their old rows. A function or a variant that
         has changed is otherwise refused.
     plots, curves, progress : bool
-        Draw plots; also draw PSNR against steps and time, for one case; show a bar.
+        Draw plots and write report.html; also draw PSNR against steps and time, for one case; show a bar.
     save_images, save_measurements : bool
         Keep each reconstruction in the subfolder ``images``; and each case in ``measurements``, as .npz and .mat.
 
@@ -158,7 +159,9 @@ def benchmark(
     >>> study.differences[0]["contender"], study.differences[0]["over"]
     ('mine', 'trials')
     """
+    given = {name: value for name, value in locals().items() if name in (benchmark.__kwdefaults__ or {})}
     check_keywords(benchmark, tuning)
+    call = call_of(benchmark, code_of(paths), **given, **tuning)
     options: Row = {"selection": selection, "mask": mask, "block": block, "stride": stride, "edge": edge}
     options |= {"matrix": matrix, "means": means, "noise": noise, "bits": bits, "effort": effort, "denoiser": denoiser}
     options |= {"preset": preset, "dictionary": dictionary, "normalize": normalize, "shrinkage": shrinkage, **tuning}
@@ -171,6 +174,7 @@ def benchmark(
     data_range = checked_range(data_range)
     wanted = Wanted(plots and out is not None, save_images, curves, save_measurements)
     _check_outputs(wanted, out)
+    plots = wanted.pictures and can_plot()
 
     images = ImageSet(paths, None if out is None else Path(out), gray, max_pixels)
     plan = Plan(
@@ -210,10 +214,12 @@ def benchmark(
         work = Work(ledger, Files(ledger), images, names, runs, own_metrics, shared, wanted, at_once)
         record.enter_metrics(ledger, own_metrics, work.first_original()[0], redo)
         work.do(runner, range(trials), seed, progress, redo)
-        return _study(work, baseline, target, failed)
+        return _study(work, baseline, target, failed | work.failed, plots, call)
 
 
-def _study(work: Work, baseline: str | None, target: float | None, failed: dict[str, str]) -> Study:
+def _study(
+    work: Work, baseline: str | None, target: float | None, failed: dict[str, str], plots: bool, call: str
+) -> Study:
     """Of all that the ledger holds, which may be more than this run named."""
     ledger = work.ledger
     scores = Scores(ledger.record, ledger.rows)
@@ -225,9 +231,10 @@ def _study(work: Work, baseline: str | None, target: float | None, failed: dict[
             warn(f"no differences from {baseline} are given, since it or all the others have no rows")
     shown = scores.in_order(filter(None, map(ledger.find, work.shown())))
     report = report_of(scores, baselines, target, charts.curves_plot(scores, work.files, shown))
-    if ledger.path is not None and work.wanted.pictures:
+    if ledger.path is not None and plots:
         charts.draw_side_by_side(ledger.path, scores, work.files, shown, *work.first_original())
-    study = concluded(ledger, report, work.wanted.pictures, failed | work.failed)
+    parts = page_parts(report, work.files, shown, failed) if work.wanted.pictures else None
+    study = concluded(ledger, report, plots, failed, call, parts)
     return replace(study, differences=report.differences, targets=report.targets)
 
 
@@ -257,8 +264,6 @@ def _checked_metrics(metrics: object) -> dict[str, OwnPart]:
 def _check_outputs(wanted: Wanted, out: FilePath | None) -> None:
     if out is None and (wanted.images or wanted.measurements):
         raise ValueError(f"{'save_images' if wanted.images else 'save_measurements'} needs a folder: give out")
-    if wanted.pictures:
-        require_plotting("plotting (turn it off with --no-plots)")
 
 
 def _check_baseline(ledger: Ledger, contenders: list[Run], baseline: str) -> None:

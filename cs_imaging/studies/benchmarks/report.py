@@ -10,7 +10,16 @@ from ..study import Report
 from ..tables import Table, grouped, mean, median
 from . import charts, comparisons, notes, paper
 from .published import MEAN
-from .scores import Metric, Score, Scores
+from .scores import Metric, Point, Score, Scores
+
+
+class ScoreCell(str):
+    """The text of a score, which remembers what it is of."""
+
+    score: Score
+    image: str
+    point: Point
+    label: str
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,7 @@ def report_of(scores: Scores, baselines: dict[str, str], target: float | None, c
     targets = [] if target is None else comparisons.targets(scores, target)
     remarks = [notes.setup(scores), *notes.meanings(scores), *notes.caveats(scores), *notes.warnings(scores)]
     remarks += [*notes.gaps(scores), *scores.published.sources]
-    tables = [_by_image(scores, metric, remarks if name == "psnr" else []) for name, metric in scores.metrics.items()]
+    tables = [by_image(scores, metric, remarks if name == "psnr" else []) for name, metric in scores.metrics.items()]
     tables.append(_overall(scores))
 
     for_latex = {}
@@ -63,7 +72,7 @@ def _label(scores: Scores, name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", "-", f"{name}-by-{scores.sweep}" if scores.sweep else name)
 
 
-def _by_image(scores: Scores, metric: Metric, remarks: list[str]) -> Table:
+def by_image(scores: Scores, metric: Metric, remarks: list[str]) -> Table:
     theirs = scores.published.names if metric.name == "psnr" else []
     body = []
     for image, point in itertools.product(scores.images_and_mean, scores.points):
@@ -71,10 +80,11 @@ def _by_image(scores: Scores, metric: Metric, remarks: list[str]) -> Table:
         if not ours:
             continue
         leading = [scores.name(image), *scores.place(point)]
-        if scores.rates_differ:
-            texts = {label: f"{score} at {score.rate:.3f}" for label, score in ours.items()}
-        else:
-            texts = {label: str(score) for label, score in ours.items()}
+        texts: dict[str, str] = {}
+        for label, score in ours.items():
+            cell = texts[label] = ScoreCell(f"{score} at {score.rate:.3f}" if scores.rates_differ else score)
+            cell.score, cell.image, cell.point, cell.label = score, image, point, label
+        if not scores.rates_differ:
             leading.append(f"{next(iter(ours.values())).rate:.3f}")
         texts |= {name: f"{value:.2f}" for name, value in scores.published_at(image, point, metric).items()}
         body.append([*leading, *(texts.get(name, "") for name in (*scores.labels, *theirs))])

@@ -12,14 +12,14 @@ from ..._checks import choice, integer, number
 from ..._limits import MAX_PIXELS
 from ..._types import Seed
 from ...io.files import FilePath
-from ...io.plotting import require_plotting
+from ...pages.commands import call_of, code_of
 from ..folder import open_ledger
 from ..image_sets import digest
 from ..ledger import Ledger
 from ..protocol import EXPERIMENTS, MAX_TRIALS
 from ..results import Row
 from ..runner import Runner
-from ..study import Study, concluded, fill, listed, recorded_seed
+from ..study import PageParts, Study, can_plot, concluded, fill, listed, recorded_seed
 from . import patches
 from .contenders import contenders_of, enter
 from .designs import DESIGNS, FAMILIES, Design
@@ -67,7 +67,7 @@ def experiment(
     progress: bool = False,
     **sizes: object,
 ) -> Study:
-    """Repeat an experiment of the papers, and write its tables and plot. It runs only what the folder still lacks.
+    """Repeat an experiment of the papers, and write its tables, plots and report. It runs only what the folder lacks.
 
     Parameters
     ----------
@@ -112,8 +112,10 @@ def experiment(
     seed = recorded_seed(seed)
     runner = Runner(workers, scheduler)
     runner.check_sendable(part for contender in contenders for part in contender.parts())
-    if plots and out is not None:
-        require_plotting("plotting (turn it off with --no-plots)")
+    call = call_of(experiment, code_of(name), out=out, variants=variants, full=full, seed=seed, **sizes)
+    about = f"{EXPERIMENTS[name][0].upper()}{EXPERIMENTS[name][1:]}. The seed is {seed}."
+    parts = PageParts("study", None, {"about": about}) if plots and out is not None else None
+    plots = parts is not None and can_plot()
 
     if name == "patches":
         folder = None if out is None else Path(out)
@@ -124,7 +126,7 @@ def experiment(
             every = patches.codings(signals, contenders, options["epsilons"])
             codings = [coding for coding in every if ledger.find(coding.keys) is None]
             fill(ledger, runner, patches.run_coding, codings, progress)
-            return concluded(ledger, patches.report_of_patches(ledger.rows, options["trials"]), plots, {})
+            return concluded(ledger, patches.report_of_patches(ledger.rows, options["trials"]), plots, {}, call, parts)
 
     problems = _problems(DESIGNS[name], options | {"full": full}, sizes)
     entrants = [variant for contender in contenders for variant in DESIGNS[name].variants(contender)]
@@ -138,7 +140,7 @@ def experiment(
             planned = (Trial(problem, tuple(entrants), seed, k, name == "convergence") for k, problem in numbered)
             trials = _unfinished(ledger, planned)
             fill(ledger, runner, run_trial, trials, progress)
-        return concluded(ledger, report_of(name, ledger.rows), plots, {})
+        return concluded(ledger, report_of(name, ledger.rows), plots, {}, call, parts)
 
 
 def _options(name: str, defaults: Row, full: Row, sizes: Row) -> Row:
