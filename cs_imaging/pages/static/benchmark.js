@@ -11,7 +11,7 @@ function offerMetrics() {
   const tables = [...byId("metrics").children];
   const choose = (chosen) => {
     metrics.set(chosen);
-    tables.forEach((table, index) => (table.hidden = String(index) !== chosen));
+    for (const [index, table] of tables.entries()) table.hidden = String(index) !== chosen;
   };
   const metrics = new Segments("Metric", { ...tables.map((table) => table.dataset.metric) }, choose);
   byId("metrics").prepend(metrics.node);
@@ -21,7 +21,10 @@ function offerMetrics() {
 function offerPictures() {
   const viewer = new Viewer(byId("viewer"));
   const selectOf = (name, texts) => element("select", { name }, ...texts.map((text) => new Option(text)));
-  const image = selectOf("image", images.map(({ name }) => name));
+  const image = selectOf(
+    "image",
+    images.map(({ name }) => name),
+  );
   const point = selectOf("point", points);
   const ticks = labels.map((_, index) => element("input", { type: "checkbox", checked: start.labels.includes(index) }));
   byId("choices").append(
@@ -34,12 +37,18 @@ function offerPictures() {
   async function show(label) {
     const { scene, original, cases } = images[image.selectedIndex];
     const found = labels.map((_, index) => cases[`${point.selectedIndex} ${index}`]);
-    ticks.forEach((tick, index) => (tick.disabled = !found[index]));
+    for (const [index, tick] of ticks.entries()) tick.disabled = !found[index];
     const chosen = found.filter((one, index) => one && ticks[index].checked);
-    const pending = (latest = Promise.all([original, ...chosen].map(unpackedPicture)));
+    const pending = Promise.all([original, ...chosen].map(unpackedPicture));
+    latest = pending;
     const pictures = await pending;
     if (pending !== latest) return;
-    byId("doubts").replaceChildren(...paragraphs(chosen.flatMap(({ warnings }) => warnings), "warning"));
+    byId("doubts").replaceChildren(
+      ...paragraphs(
+        chosen.flatMap(({ warnings }) => warnings),
+        "warning",
+      ),
+    );
     viewer.show({ ...scene, pictures });
     if (found[label]) viewer.set({ first: 1 + chosen.indexOf(found[label]), second: 0 });
   }

@@ -1,6 +1,6 @@
 // From numbers to colours, and the bar that explains them.
 
-import { element, numberText } from "pages/dom.js";
+import { element, extraDigits, numberText } from "pages/dom.js";
 
 const STOPS = {
   picture: ["000000", "ffffff"],
@@ -47,6 +47,6 @@ export function paint(canvas, { kind, channels, at }, height, width, [low, high]
 export function colourBar(label, kind, range) {
   const ramp = element("i");
   ramp.style.background = `linear-gradient(to right, ${STOPS[kind].map((stop) => `#${stop}`).join(", ")})`;
-  const [low, high] = kind === "phase" ? ["−π", "π"] : range.map((end) => numberText(end, 3));
+  const [low, high] = kind === "phase" ? ["−π", "π"] : range.map((end) => numberText(end, 3 + extraDigits(range)));
   return element("div", { class: "bar", "data-kind": kind }, element("span", {}, label), low, ramp, high);
 }

@@ -54,6 +54,10 @@ export function enableCopying() {
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
+/** How many more digits it takes to tell values apart, where their range lies far from 0. */
+export const extraDigits = ([low, high]) =>
+  clamp(Math.floor(Math.log10(Math.max(Math.abs(low), Math.abs(high)) / (high - low))), 0, 10);
+
 /** Whole numbers as they are, and others to so many digits. */
 export function numberText(value, digits = 5) {
   const size = Math.abs(value);

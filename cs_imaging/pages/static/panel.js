@@ -1,6 +1,6 @@
 // One frame of the viewer, with its caption. It shows one picture, or two on either side of a wipe.
 
-import { element, numberText } from "pages/dom.js";
+import { element, extraDigits, numberText } from "pages/dom.js";
 import { followGestures } from "pages/gestures.js";
 
 const ROOM_FOR_VALUES = 48; // a pixel this large on the screen has its value written in it
@@ -21,7 +21,7 @@ export class Panel {
     followGestures(this.canvas, gestures);
   }
 
-  /** Each side is {title, caption, layer, bitmap}. */
+  /** Each side is {title, caption, layer, range, bitmap}. */
   show(sides) {
     this.sides = sides;
     this.wipe.hidden = sides.length < 2;
@@ -56,7 +56,8 @@ export class Panel {
     if (this.sides.length > 1) outline(context, Math.round(wipe * camera.across), -9, 0, camera.down + 18, "#fff");
     if (mark) drawSquare(context, camera, mark, MARK);
     if (probe) drawSquare(context, camera, [...probe, 1], "#fff");
-    const under = ({ layer }) => element("output", {}, valuesAt(layer, probe[0] * camera.width + probe[1]).join("  "));
+    const under = ({ layer, range }) =>
+      element("output", {}, valuesAt(layer, probe[0] * camera.width + probe[1], 5 + extraDigits(range)).join("  "));
     this.values.replaceChildren(...(probe ? this.sides.map(under) : []));
   }
 }
@@ -93,7 +94,10 @@ function drawSquare(context, camera, [row, column, side], colour) {
 
 /** With a dark edge, so that it shows on any ground. */
 function outline(context, x, y, width, height, colour) {
-  for (const style of [{ strokeStyle: "#0009", lineWidth: 3.5 }, { strokeStyle: colour, lineWidth: 1.5 }]) {
+  for (const style of [
+    { strokeStyle: "#0009", lineWidth: 3.5 },
+    { strokeStyle: colour, lineWidth: 1.5 },
+  ]) {
     Object.assign(context, style).strokeRect(x, y, width, height);
   }
 }

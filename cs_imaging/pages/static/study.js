@@ -5,7 +5,13 @@ import { enableCopying } from "pages/dom.js";
 const words = new Intl.Collator("en", { numeric: true });
 
 /** The number that a cell starts with, or NaN. */
-const numberIn = (text) => parseFloat(text.replace(/−/g, "-").replace(/^[≤ ]+/, "").replace(/^inf/, "Infinity"));
+const numberIn = (text) =>
+  parseFloat(
+    text
+      .replace(/−/g, "-")
+      .replace(/^[≤ ]+/, "")
+      .replace(/^inf/, "Infinity"),
+  );
 
 function sortBy(heading) {
   const body = heading.closest("table").tBodies[0];

@@ -37,7 +37,7 @@ export class Toolbars {
     );
     const keys = Object.entries(KEYS).flatMap(([key, text]) => [element("dt", {}, key), element("dd", {}, text)]);
     const help = element("details", { class: "keys" }, element("summary", {}, "Keys"), element("dl", {}, ...keys));
-    const end = element("div", { class: "group end" }, zooming, help);
+    const end = element("div", { class: "group end zooming" }, zooming, help);
     this.above = element("div", { class: "toolbar" }, this.modes.node, this.quantities.node, this.choices, end);
 
     this.levels = Object.entries({ brightness: "Brightness", contrast: "Contrast" }).map(([name, label]) => ({
@@ -68,7 +68,8 @@ export class Toolbars {
   /** Controls are made anew only when they differ, so that they keep the focus. */
   updateChoices(scene, state) {
     const titles = scene.pictures.map(({ title }) => title);
-    const names = { side: {}, flip: { first: "Picture" }, wipe: { first: "Left", second: "Right" } }[state.mode];
+    const wipe = titles.length > 2 ? { first: "Left", second: "Right" } : {};
+    const names = { side: {}, flip: { first: "Picture" }, wipe }[state.mode];
     const key = JSON.stringify([titles, names]);
     if (key !== this.choicesKey) {
       this.choicesKey = key;

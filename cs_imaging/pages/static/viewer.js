@@ -72,7 +72,8 @@ export class Viewer {
   set(changes) {
     const state = Object.assign(this.state, changes);
     const { pictures } = this.scene;
-    if (changes.mode === "wipe" && state.first === state.second) state.second = (state.first + 1) % pictures.length;
+    const mayChoose = pictures.length > 2 && changes.mode !== "wipe";
+    if (state.first === state.second && !mayChoose) state.second = (state.first + 1) % pictures.length;
     const groups = {
       side: pictures.map((_, index) => [index]),
       flip: [[state.first]],
@@ -81,7 +82,7 @@ export class Viewer {
     while (this.#panels.length > groups.length) this.#panels.pop().node.remove();
     while (this.#panels.length < groups.length) this.#addPanel();
     const sides = groups.map((group) => group.map((index) => this.#side(index)));
-    sides.forEach((its, index) => this.#panels[index].show(its));
+    for (const [index, panel] of this.#panels.entries()) panel.show(sides[index]);
     const bars = new Map(sides.flat().map(({ layer, label, range }) => [layer.kind, [label, layer.kind, range]]));
     this.toolbars.update([...bars.values()]);
     this.#draw();
@@ -127,7 +128,8 @@ export class Viewer {
   }
 
   #levelsOf(kind) {
-    return (this.#levels[kind] ??= { brightness: 0, contrast: 0 });
+    this.#levels[kind] ??= { brightness: 0, contrast: 0 };
+    return this.#levels[kind];
   }
 
   #range(kind) {
@@ -182,9 +184,10 @@ export class Viewer {
   #draw() {
     const [width, count, { camera }] = [this.stage.clientWidth, this.#panels.length, this];
     if (!this.scene || !width) return;
+    const room = this.room();
     const spaces = this.#panels.map((_, index) => {
       const rows = Math.ceil(count / (index + 1));
-      const down = (this.room() - GAP * (rows - 1)) / rows - CAPTION;
+      const down = (room - GAP * (rows - 1)) / rows - CAPTION;
       const across = Math.floor((width - GAP * index) / (index + 1)) - 1;
       return { down, across, columns: index + 1 };
     });
