@@ -15,6 +15,7 @@ from typing import Any, Self, TypeVar
 from .._checks import integer
 from .blas import hold_worker_to_one_thread, serial_blas
 from .cores import send_away, usable_cores
+from .watching import watched_by, watcher
 
 Item = TypeVar("Item")
 
@@ -59,6 +60,7 @@ class Workers:
     def __init__(self, threads: int | None = None, progress: bool = False) -> None:
         self._threads = usable_cores() if threads is None else integer("threads", threads, 1, 4096)
         self._progress = progress
+        self._watcher = watcher()
         self._helpers = list[threading.Thread]()
         self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._reports: SimpleQueue[BaseException | None] = SimpleQueue()
@@ -78,11 +80,13 @@ class Workers:
     def each(self, work: Callable[[Item], object], items: Iterable[Item]) -> None:
         """Call `work` on every item, in no fixed order. An error or Ctrl-C drops the items not yet begun."""
         queue = deque(items)
+        self._watcher.check()
 
         def drain() -> None:
             try:
                 for item in _popped(queue):
                     work(item)
+                    self._watcher.check()  # not before it: in `in_order`, others may wait for an item that is taken
             finally:
                 queue.clear()
 
@@ -118,8 +122,16 @@ class Workers:
     @contextmanager
     def bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:
         """Gives a function that advances a progress bar. The bar appears only if the work takes a while."""
+        done = 0
+
+        def tell(count: int) -> None:
+            nonlocal done
+            done += count
+            if total:
+                self._watcher.advanced(label, done / total)
+
         if not self._progress or not total:
-            yield lambda _: None
+            yield tell
             return
         layout = "{l_bar}{bar}| {elapsed}<{remaining}"
         with progress_bar(desc=label, total=total, delay=BAR_DELAY, leave=False, bar_format=layout) as shown:
@@ -141,7 +153,8 @@ class Workers:
         hold_worker_to_one_thread()
         for job in iter(self._jobs.get, None):
             try:
-                job()
+                with watched_by(self._watcher):
+                    job()
             except BaseException as error:
                 self._reports.put(error)
             else:

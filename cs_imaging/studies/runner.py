@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack
+from contextvars import copy_context
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -90,6 +91,8 @@ class Runner:
     def _submit(self, executor: Executor, function: Callable[[Task], Result], task: Task) -> Future[Result]:
         if self._client:  # a worker may join at any time, so each task checks the one that it lands on
             return executor.submit(_on_same_release, version("cs-imaging"), function, task)
+        if isinstance(executor, ThreadPoolExecutor):  # so that whoever watches the study can stop its tasks
+            return executor.submit(copy_context().run, function, task)
         return executor.submit(function, task)
 
     def _start(self, stack: ExitStack) -> Executor | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import integer, warn
 from .._kernels.threads import progress_bar
+from .._kernels.watching import watcher
 from .._types import Options, Seed
 from ..io.files import write_text
 from ..io.plotting import figure_as_png, require_plotting
@@ -193,7 +194,10 @@ def fill(
 
 
 def with_bar(results: Iterable[Result], count: int, progress: bool) -> Iterable[Result]:
-    return progress_bar(iterable=results, total=count, disable=not progress, leave=False, unit="task", smoothing=0)
+    bar = progress_bar(iterable=results, total=count, disable=not progress, leave=False, unit="task", smoothing=0)
+    for done, result in enumerate(bar, 1):
+        yield result
+        watcher().advanced("cases", done / count)
 
 
 def listed(name: str, values: object) -> list[Any]:
