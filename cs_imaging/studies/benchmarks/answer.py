@@ -9,6 +9,7 @@ from .comparisons import interval
 from .scores import WARNED, Point, Scores
 
 SAME_RATE = 1.01  # contenders whose true rates are within this factor have read as much
+UNEVEN = 1.0  # dB. A lead that varies by more is told with its ends.
 
 
 class Lead(NamedTuple):
@@ -85,11 +86,22 @@ def _catches(scores: Scores, rows: list[Row], leader: str, second: str) -> list[
         rates = f"{ours:.3g} measurements per pixel, and {second} takes {theirs:.3g}"
         found.append(f"Their true rates differ: {leader} takes {rates}.")
     upsets: dict[str, list[str]] = {}
+    leads = {}
+    complete = []
     for point, its_rows in grouped(rows, "point").items():
         means = {label: mean(cell, "psnr") for label, cell in grouped(its_rows, "label").items()}
+        leads[point_name(scores, point)] = means[leader] - means[second]
+        if max(row["measurements_per_pixel"] for row in its_rows) > 1:
+            complete.append(point.ratio)
         best = max(means, key=lambda label: means[label])
         if means[best] > means[leader]:
             upsets.setdefault(best, []).append(point_name(scores, point))
+    least, most = (end(leads, key=lambda name: leads[name]) for end in (min, max))
+    if leads[most] - leads[least] > UNEVEN:
+        ends = (f"{_decibels(leads[name])} dB at {name}" for name in (least, most))
+        found.append("The lead is uneven: from {} to {}.".format(*ends))
+    if complete:
+        found.append(f"From ratio {min(complete):.3g} on, some runs have more readings than pixels.")
     found += [f"At {' and at '.join(points)}, {label} is ahead." for label, points in upsets.items()]
     if any(row["warnings"] for row in rows):
         found.append(f"Some runs gave a warning, and their scores are marked {WARNED}.")
