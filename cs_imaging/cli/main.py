@@ -20,7 +20,7 @@ from .._checks import silenced, suggestion
 from .._types import Options
 from ..io.files import abandon_writes
 from ..pages.commands import command_of, made_by
-from . import approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
+from . import app, approximate, benchmark, experiment, import_, measure, patterns, reconstruct, run
 from .compiling import stop_compiling
 from .report import BAD_INPUT
 
@@ -34,6 +34,7 @@ COMMANDS = {
     "approximate": approximate,
     "benchmark": benchmark,
     "experiment": experiment,
+    "app": app,
 }
 
 
@@ -141,6 +142,7 @@ def _stop(signal_number: int, _: object) -> NoReturn:
     """On a signal: leave no partial file and no child process."""
     abandon_writes()
     stop_compiling()
+    app.remove_uploads()
     if "multiprocessing" in sys.modules:
         for child in sys.modules["multiprocessing"].active_children():
             child.kill()

@@ -34,11 +34,31 @@ def running_command() -> str:
 
 
 def call_of(function: Callable[..., object], *arguments: str, **options: object) -> str:
-    """A call of a public function, without the options that are at their defaults. `arguments` are code already."""
-    defaults = {name: code_of(value) for name, value in (function.__kwdefaults__ or {}).items()}
-    given = {name: code_of(value) for name, value in options.items()}
-    keywords = [f"{name}={code}" for name, code in given.items() if code != defaults.get(name, "None")]
+    """A call of a public function. `arguments` are code already."""
+    keywords = [f"{name}={code_of(value)}" for name, value in _changed(function, options).items()]
     return f"cs.{function.__name__}({', '.join([*arguments, *keywords])})"
+
+
+def flags_of(function: Callable[..., object], options: Mapping[str, object]) -> list[str]:
+    """The same options on the command line, where they have the same names and defaults."""
+    words = []
+    for name, value in _changed(function, options).items():
+        values = value if isinstance(value, list) else [value]
+        words += [
+            "--" + name.replace("_", "-"),
+            *(one if isinstance(one, str) else code_of(one) for one in values if one is not True),
+        ]
+    return words
+
+
+def script_of(*lines: str) -> str:
+    return "\n".join(["import cs_imaging as cs", "", *lines])
+
+
+def _changed(function: Callable[..., object], options: Mapping[str, object]) -> dict[str, object]:
+    """The options that are not at their defaults."""
+    defaults = function.__kwdefaults__ or {}
+    return {name: value for name, value in options.items() if code_of(value) != code_of(defaults.get(name))}
 
 
 def code_of(value: object) -> str:
@@ -48,7 +68,7 @@ def code_of(value: object) -> str:
     if isinstance(value, np.generic):
         return code_of(value.item())
     if value is None or isinstance(value, int | float | range):
-        return repr(value)
+        return repr(value).removesuffix(".0")
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{code_of(key)}: {code_of(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1):

@@ -30,7 +30,7 @@ def as_text(data: bytes) -> str:
 
 def fitted(scene: Scene, room: int) -> tuple[Options, list[str]]:
     """The scene's data, packed into `room` characters, and sentences on what was left out to that end."""
-    cut = Cut(max(scene.plane), dict.fromkeys(scene.axes, 1))
+    cut = cut_within(scene, math.inf)
     tried = Cut(TRIED_SIDE, {name: math.ceil(count / 8) for name, count in scene.axes.items()})
     if _numbers(scene, cut) <= 8 * _numbers(scene, tried):
         tried = cut
@@ -42,11 +42,17 @@ def fitted(scene: Scene, room: int) -> tuple[Options, list[str]]:
                 picture[name] = packed(picture[name])
                 size += len(picture[name]["deflated"])
         if tried == cut and (size <= room or _numbers(scene, cut) == 1):
-            return data, _left_out(scene, cut)
-        most = max(room / size * _numbers(scene, tried), 1)
-        while _numbers(scene, cut) > most:
-            cut = _smaller(scene, cut)
-        tried = cut
+            part = left_out(scene, cut)
+            return data, [f"To stay under 20 MB, this page shows {part}. Scores are of the whole."] if part else []
+        tried = cut = cut_within(scene, max(room / size * _numbers(scene, tried), 1))
+
+
+def cut_within(scene: Scene, numbers: float) -> Cut:
+    """The largest in which a picture has at most so many numbers, but for its colours."""
+    cut = Cut(max(scene.plane), dict.fromkeys(scene.axes, 1))
+    while _numbers(scene, cut) > numbers:
+        cut = _smaller(scene, cut)
+    return cut
 
 
 def _counts(scene: Scene, cut: Cut) -> dict[str, int]:
@@ -65,8 +71,9 @@ def _smaller(scene: Scene, cut: Cut) -> Cut:
     return cut._replace(steps=cut.steps | {longest: cut.steps[longest] + 1})
 
 
-def _left_out(scene: Scene, cut: Cut) -> list[str]:
+def left_out(scene: Scene, cut: Cut) -> str:
+    """What is shown, in words. They are none if that is all."""
     shown = [min(size, cut.side) for size in scene.plane]
     parts = [f"the middle {size_text(shown)} of {size_text(scene.plane)} pixels"] * (cut.side < max(scene.plane))
     parts += [f"one {name} in {step}" for name, step in cut.steps.items() if step > 1]
-    return [f"To stay under 20 MB, this page shows {' and '.join(parts)}. Scores are of the whole."] if parts else []
+    return " and ".join(parts)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image
 
+from .._checks import size_text
 from .._types import Array
 from ..io.figures import thinned
 from .facts import Told, headline, quality
@@ -21,17 +22,17 @@ if TYPE_CHECKING:
 
 def scene_of(taken: "Measurements", found: Picture, reference: Array | None, white: float | None) -> Scene:
     """A picture that was made of these measurements, beside any original."""
-    original = [] if reference is None else [Picture("Original", reference.reshape(taken.shape), role="reference")]
+    original = [] if reference is None else [_original("Original", reference.reshape(taken.shape))]
     layout = taken.layout or ({"frame": taken.axes.frames} if taken.axes.frames else {})
     return Scene([*original, found], white, layout)
 
 
 def scene_of_approximation(image: Array, result: "Approximation", told: Told, reference: Array | None) -> Scene:
     facts = told.facts
-    pictures = [Picture("Original", image, role="reference")]
+    pictures = [_original("Original", image)]
     if reference is not None:
         noisy = Picture("Input", image, f"PSNR {facts['input_psnr']:.2f} dB")
-        pictures = [Picture("Reference", reference, role="reference"), noisy]
+        pictures = [_original("Reference", reference), noisy]
     score = f"PSNR {facts['psnr']:.2f} dB" if reference is None else quality(facts)
     counts = Picture("Atoms per patch", result.atom_map().astype(np.float32), f"mean {result.mean_atoms:.2f}", "map")
     return Scene([*pictures, Picture("Approximation", result.image, score), counts], result.data_range)
@@ -60,6 +61,10 @@ def result_page(
         sampled=sampled,
         command=command,
     )
+
+
+def _original(title: str, image: Array) -> Picture:
+    return Picture(title, image, size_text(image.shape), "reference")
 
 
 def _sampled(taken: "Measurements") -> dict[str, str]:

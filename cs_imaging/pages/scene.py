@@ -72,6 +72,7 @@ class Scene:
             "colour": self.is_colour,
             "white": self.white if fits(first.reshape(-1, *first.shape[-2:]), self.white) else None,
             "origin": [self.origin[0] + rows.start, self.origin[1] + columns.start],
+            "offset": [rows.start, columns.start],  # the part of that which is due to the cut
         }
 
     def _stack(self, pixels: Array) -> Array:

@@ -33,7 +33,7 @@ def chosen_channel(channels: Sequence[Channel], choice: str | None) -> Channel:
     """By its name, in any case if that is clear, or by its number from 0. The only one needs neither."""
     if not channels:
         raise ValueError("it holds no image")
-    named = dict(zip(_distinct_names(channels), channels, strict=True))
+    named = by_name(channels)
     if choice is None and len(channels) == 1:
         return channels[0]
     if choice is not None:
@@ -50,13 +50,13 @@ def chosen_channel(channels: Sequence[Channel], choice: str | None) -> Channel:
     raise ValueError(f"it has no channel named {choice!r}, only {listing}")
 
 
-def _distinct_names(channels: Sequence[Channel]) -> list[str]:
-    """As a user can type them after a colon. One that is empty or taken gets the channel's number."""
+def by_name(channels: Sequence[Channel]) -> dict[str, Channel]:
+    """As a user can type it after a colon. One that is empty or taken gets the channel's number."""
     names: list[str] = []
     for number, channel in enumerate(channels):
         name = "".join(c if c.isprintable() and c != ":" else " " for c in channel.name).strip() or str(number)
         names.append(f"{name}/{number}" if name in names else name)
-    return names
+    return dict(zip(names, channels, strict=True))
 
 
 def _loosely(name: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._limits import check_numbers, check_pixels
 from ..files import FilePath, reading, split_name
 from ..samples import chosen_page
-from .channels import Channel, PixelSize, chosen_channel
+from .channels import Channel, PixelSize, by_name, chosen_channel
 from .digital_micrograph import DM_SIGNATURE, read_dm
 from .gwyddion import GSF_SIGNATURE, GWY_SIGNATURE, read_gsf, read_gwy
 from .igor import is_ibw, read_ibw
@@ -42,9 +42,7 @@ def read_channel(source: FilePath, max_pixels: int, frames: bool = False) -> Cha
     """The channel that FILE or FILE:NAME names. With `frames`, its values have an axis for them in front."""
     path, choice = split_name(source)
     with reading(path, "a microscope's file") as file:
-        # None of these formats is compressed, and none has numbers of over 8 bytes.
-        check_numbers("the file", (Path(path).stat().st_size // 8,), max_pixels)
-        channels = _channels(file)
+        channels = _channels(file, max_pixels)
         is_a_page = len(channels) == 1 and channels[0].is_stack and (choice or "").isdecimal()
         channel = chosen_channel(channels, None if is_a_page else choice)
         values = channel.values if channel.is_stack else channel.values[None]
@@ -55,6 +53,12 @@ def read_channel(source: FilePath, max_pixels: int, frames: bool = False) -> Cha
         check_numbers("the image", values.shape, max_pixels)
     own = np.array(values if frames else values[0], values.dtype.newbyteorder("="), order="C")
     return channel._replace(values=own, is_stack=frames)
+
+
+def read_channels(path: FilePath, max_pixels: int) -> dict[str, Channel]:
+    """All of them, each by the NAME of FILE:NAME."""
+    with reading(path, "a microscope's file") as file:
+        return by_name(_channels(file, max_pixels))
 
 
 def pixel_size_of(source: FilePath, plane: tuple[int, ...], max_pixels: int) -> PixelSize | None:
@@ -72,6 +76,8 @@ def _reader(file: BinaryIO) -> Reader | None:
     return next(known, read_ibw if is_ibw(head) else None)
 
 
-def _channels(file: BinaryIO) -> list[Channel]:
+def _channels(file: BinaryIO, max_pixels: int) -> list[Channel]:
+    # None of these formats is compressed, and none has numbers of over 8 bytes.
+    check_numbers("the file", (Path(file.name).stat().st_size // 8,), max_pixels)
     read = _reader(file)
     return read(file) if read else []

@@ -1,0 +1,1 @@
+"""The server of `cs-imaging app`. It needs the extra `app`."""
