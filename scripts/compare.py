@@ -17,6 +17,7 @@ from comparisons import (
     mri,
     mri_series,
     optics,
+    pages,
     patches,
     plain,
     release,
@@ -69,6 +70,8 @@ SECTIONS = {
     "benchmark": release.default_benchmark,
     "ssim": metrics.against_scikit_image,
     "memory": commands.large_images,
+    "app": pages.app,
+    "report": pages.report,
 }
 NEED_DATA = {
     "video",
@@ -95,6 +98,7 @@ NEED_DATA = {
     "denoising",
     "whole",
     "benchmark",
+    "report",
 }
 
 
