@@ -143,7 +143,7 @@ def test_quick_moves_pins_and_two_tabs(page, visit, address, photo):
     assert first in page.locator("figcaption").nth(2).inner_text()
     assert f"{cs.psnr(photo, np.load(download(other, 'NPY'))):.2f}" == first
     page.set_viewport_size({"width": 360, "height": 700})
-    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360", timeout=10_000)
 
 
 @slow
