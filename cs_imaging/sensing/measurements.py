@@ -263,7 +263,7 @@ class Measurements:
         if self.quantiser is not None or self.affine is not None:
             version = max(version, 4)
         if readings.at_least is not None or readings.photons is not None:
-            version = 5
+            version = max(version, 5)
         if version > 1:
             entries |= {"sensing": self.sensing.name, "sensing_shape": replace(self.sensing.axes, frames=None).shape}
             entries |= {"complex": self.is_complex, "background": readings.background, "frames": self.axes.frames}

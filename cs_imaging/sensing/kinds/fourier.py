@@ -6,11 +6,12 @@ import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import warn
+from ..._checks import choice, read_only, warn
 from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS
 from ..._pixels import as_channels, as_complex, joined_parts
@@ -23,10 +24,13 @@ from ..kspace import echo, has_swapped_quadrants, padding, spikes
 from ..maps.basic import NONE
 from ..maps.fft import Fft, HalfFft, mirrors
 from ..measurements import Measurements
+from ..noise import arranged_noise, checked_noise, is_poisson
+from ..photons import check_counts
 from ..posing import Posed
 from ..projections.sampled import Layer, Replacement, each_layer, layer_by_layer
 from ..readings import Readings, with_gaps
 from ..selections import select
+from . import fringes
 from .masked import MaskedTransform, shown
 from .sampled import refuse_beside
 
@@ -52,6 +56,9 @@ class Fourier(MaskedTransform):
         Single coefficients or whole rows, both denser at low frequencies, or spokes through the middle.
     mask : array, optional
         In place of those two, which coefficients were sampled: booleans, 0/1 or 0/255.
+    frequencies : (m, 2) array, optional
+        In place of all three, the whole cycles down and across of each reading, in the order in which fringes were
+        shown. Their phase counts from the top-left pixel, so they are not `centered`.
     centered : bool
         If true, the readings are ``fftshift(fft2(ifftshift(image), norm="ortho"))[mask]``, and otherwise
         ``fft2(image, norm="ortho")[mask]``.
@@ -89,16 +96,25 @@ class Fourier(MaskedTransform):
         ratio: float | None = None,
         selection: str | None = None,
         mask: ArrayLike | None = None,
+        frequencies: ArrayLike | None = None,
         centered: bool = True,
         frames: int | None = None,
         seed: Seed = 0,
         max_pixels: int = MAX_PIXELS,
     ) -> None:
         self.axes = Axes.checked(shape, max_pixels, frames)
-        self.centered = bool(centered)
+        self.centered = bool(centered) and frequencies is None
         self.transform = Fft(self.centered)
         self._origin = [side // 2 * self.centered for side in self.axes.plane]
         self.mean_place = self._origin[0] * self.axes.columns + self._origin[1]
+        self.frequencies = None
+        if frequencies is not None:
+            refuse_beside("frequencies", ratio=ratio, selection=selection, mask=mask)
+            self.frequencies = read_only(fringes.checked_frequencies(frequencies, self.axes.plane))
+            places = np.ravel_multi_index(tuple(self.frequencies.T), self.axes.plane, mode="wrap")
+            self.sample_mask(np.isin(np.arange(self.axes.area), places).reshape(self.axes.plane))
+            self.sample_at(np.tile(places, (frames or 1, 1, 1)), None)
+            return
         if mask is None:
             down, across = (np.abs(np.fft.fftfreq(side, 1 / side)) for side in self.axes.plane)
             chosen = select(self.name, selection, ratio, seed, self.axes, (down, across), mirrored=True)
@@ -116,12 +132,19 @@ class Fourier(MaskedTransform):
         noise: ArrayLike | None = None,
         data_range: float | None = None,
         real: bool = False,
+        readout: str | None = None,
     ) -> Measurements:
         """Your k-space, ready for `reconstruct`: a value for each place in the mask, or the whole array.
 
         Real and imaginary parts may lie on a last axis of 2. `real` says that the image is real. `noise` is that of a
         complex reading: √2 times that of its real part.
+
+        With the `readout` "4-step" or "3-step", the readings are sums of light under fringes, as (m, steps) or flat
+        with the steps running fastest. Fringe k of n is ½ + ½·cos(2π(u·y/H + v·x/W) + 2πk/n). `noise` is then that of
+        one sum, and the image is real.
         """
+        if readout is not None:
+            return self._from_fringes(readings, choice("readout", readout, fringes.STEPS), noise, data_range)
         readings = with_gaps("readings", readings)
         readings = readings if self.axes.bands or readings.shape == self.shape else joined_parts(readings)
         given = self.with_noise(self.picked(readings).as_real(real), noise, readings.shape, self.picked)
@@ -129,6 +152,24 @@ class Fourier(MaskedTransform):
         strongest = first.places[np.argsort(np.abs(first.values))[-5:]]
         doubts = [self._centring("k-space is strongest")] if self._crowds_the_edge(strongest, share=0.0) else []
         return Measurements.of(self, given, data_range, doubts=doubts)
+
+    def _from_fringes(
+        self, readings: ArrayLike, readout: str, noise: ArrayLike | None, data_range: float | None
+    ) -> Measurements:
+        if self.frequencies is None:
+            raise ValueError("the readout of fringes needs their frequencies (--indices), in the order shown")
+        by_step = partial(fringes.by_step, made_for=self.axes, count=self.count, steps=fringes.STEPS[readout])
+        sums, axes = by_step(readings)
+        if is_poisson(noise):  # every fringe takes about half the light
+            check_counts(sums[~np.isnan(sums)])
+            noise = math.sqrt(np.nanmean(sums))
+        if np.ndim(noise):  # type: ignore[arg-type]
+            levels = arranged_noise(noise, np.shape(readings), sums.shape, lambda each: by_step(each)[0])
+            noise = axes.given(fringes.noise_of_coefficients(np.where(np.isnan(sums), 0, levels), axes.area))
+        elif noise is not None:
+            noise = float(fringes.noise_of_coefficients(np.full(sums.shape[-1], checked_noise(noise)), axes.area))
+        given = self.stored(axes.given(fringes.coefficients(sums, axes.area))).as_real()
+        return Measurements.of(self, self.with_noise(given, noise), data_range, doubts=fringes.doubts_of_order(sums))
 
     def stored(self, values: ArrayLike) -> Readings:
         readings = super().stored(values)
@@ -142,7 +183,12 @@ class Fourier(MaskedTransform):
         return layer_by_layer(halves, False, workers)
 
     def entries(self) -> Options:
+        if self.frequencies is not None:
+            return {"frequencies": self.frequencies}
         return {"mask": self.mask, "centered": self.centered}
+
+    def file_version(self, axes: Axes) -> int:
+        return 2 if self.frequencies is None else 5
 
     def revealed(self, places: Array, is_complex: bool) -> Array:
         """For a real image, a coefficient also gives its mirror's."""
