@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 import cs_imaging as cs
-from cs_imaging.studies.tables import Table, grouped
+from cs_imaging.studies.tables import Table
 
 from .cases import Pictures, scene_for, sensing_of, shrunk, taken_by
 from .common import data_folder
@@ -106,8 +106,11 @@ def leads() -> Table:
         each = np.array([lead for _, lead in some])
         return [name, str(len(each)), f"{each.mean():+.2f}", str(np.sum(each < -1)), f"{each.min():+.1f}"]
 
-    groups = grouped(found, lambda one: f"noise {one[0].noise}, {'stated' if one[0].is_stated else 'not stated'}")
-    groups |= grouped(found, lambda one: one[0].kind) | {"all": found}
+    groups: dict[str, list[tuple[Case, float]]] = {}
+    for key in (lambda case: f"noise {case.noise}, {'' if case.is_stated else 'not '}stated", lambda case: case.kind):
+        for case, lead in found:
+            groups.setdefault(key(case), []).append((case, lead))
+    groups["all"] = found
     header = ["", "cases", "mean lead in dB", "cases that lose over 1 dB", "the worst"]
     return Table("The default beside the plain picture", header, [row(*group) for group in groups.items()])
 
