@@ -8,6 +8,7 @@ from .._types import Array
 from ..blocks.matrices import LAYOUTS, ORDERS
 from ..io.arrays import read_array
 from ..sensing.background import BACKGROUNDS, BLIND_TO_THE_MEAN
+from ..sensing.kinds.fringes import STEPS
 from ..sensing.noise import is_poisson
 from ..sensing.selections import ORDERINGS, READOUTS
 from . import options
@@ -42,18 +43,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--positions", metavar="FILE", help="in place of a stride, each block's top-left row and column, from 0")
     add("--one-based", action="store_true", help="positions, indices or a scan's x and y count from 1, as MATLAB's do")
     add("--layout", choices=LAYOUTS, help="which way round the values of blocks are, where both fit")
-    add = parser.add_argument_group("hadamard and patterns").add_argument
-    add("--indices", metavar="FILE", help="the Hadamard pattern of each reading (default: all, from the first)")
-    add("--ordering", choices=ORDERINGS, help="how the Hadamard patterns are numbered (default: natural)")
-    add("--readout", choices=READOUTS, help="what the mirror showed for each Hadamard pattern (default: signed)")
+    add = parser.add_argument_group("single-pixel cameras: hadamard, patterns and fourier").add_argument
     add(
-        "--background",
-        choices=BACKGROUNDS,
-        help="stray light in every reading, or a snapshot's dark level (default: none)",
+        "--shown",
+        metavar="FOLDER",
+        help="the images of the Hadamard patterns, which give their shape, order and readout",
     )
+    text = (
+        "the Hadamard pattern of each reading (default: all, from the first), or each fringe's cycles down and across"
+    )
+    add("--indices", metavar="FILE", help=text)
+    add("--ordering", choices=ORDERINGS, help="how the Hadamard patterns are numbered (default: natural)")
+    text = "what the mirror showed for each Hadamard pattern (default: signed), or the steps of fringes"
+    add("--readout", choices=(*READOUTS, *STEPS), help=text)
+    text = "stray light in every reading, a snapshot's dark level, or with lines an offset in each row of a scan"
+    add("--background", choices=(*BACKGROUNDS, "lines"), help=f"{text} (default: none)")
     add = parser.add_argument_group("fourier, pixels and snapshot").add_argument
     add("--mask", metavar="FILE", help="what was sampled (default: all but zeros in k-space, and NaN in a scan)")
-    add("--missing", type=float, metavar="VALUE", help="in place of a mask, the value of the pixels not visited")
+    add(
+        "--missing", type=float, metavar="VALUE", help="the value that stands for pixels or Hadamard readings not taken"
+    )
     add("--real", action="store_true", help="the image of this k-space is real")
     add("--no-centered", action="store_true", help="the zero frequency is at [0, 0], not in the middle")
     add("--bayer", metavar="RGGB", help="the colours of a raw exposure's top-left 2×2 pixels")

@@ -34,26 +34,54 @@ def _blocks(args: argparse.Namespace) -> "cs.Measurements":
 
 
 def _hadamard(args: argparse.Namespace) -> "cs.Measurements":
-    area = math.prod(args.shape[:2])
-    lists = None if args.frames else 1
-    indices = (
-        read_array(args.indices, columns=lists, max_pixels=args.max_pixels) - float(args.one_based)
-        if args.indices
-        else np.arange(area)
-    )
     values = _series(args)
-    if args.readout in ("pairs", "halves") and values.shape == (indices.size, 1):  # lines such as 12,34 are pairs
+    sensing, readout = _as_shown(args) if args.shown else (_as_numbered(args, values), "signed")
+    readout = args.readout or readout
+    if readout in ("pairs", "halves") and values.shape == (sensing.count, 1):  # lines such as 12,34 are pairs
         values = read_array(args.values, columns=2, gaps=True, max_pixels=args.max_pixels)
-    if not args.indices and not {area, 2 * area} & set(values.shape):
+    if args.missing is not None:
+        sensing, values = _without_missing(args, sensing, sensing.arranged(values, readout)[0], readout)
+    return sensing.measurements(values, readout=readout, **options.picked(args, ("background", *KNOWN)))
+
+
+def _as_shown(args: argparse.Namespace) -> tuple["cs.Hadamard", str]:
+    if args.indices or args.ordering or args.one_based or args.frames or args.missing is not None:
+        raise ValueError("--shown goes with none of --indices, --ordering, --one-based, --missing and --frames")
+    return cs.Hadamard.from_patterns(args.shown, shape=args.shape, max_pixels=args.max_pixels)
+
+
+def _as_numbered(args: argparse.Namespace, values: Array) -> "cs.Hadamard":
+    if not args.shape:
+        raise ValueError("hadamard sensing needs --shape, or the images of the patterns as --shown")
+    area = math.prod(args.shape[:2])
+    if args.indices:
+        indices = read_array(args.indices, columns=None if args.frames else 1, max_pixels=args.max_pixels)
+        indices = indices - float(args.one_based)
+    elif {area, 2 * area} & set(values.shape) or values.shape[int(args.frames) :] == args.shape:
+        indices = np.arange(area)
+    else:
         raise ValueError(
             f"there are {max(values.shape):,} readings, and a full set for {size_text(args.shape[:2])} has {area:,}: "
             "give --indices to say which patterns were shown, or check --shape"
         )
     frames = len(values) if args.frames else None
-    sensing = cs.Hadamard(
-        args.shape, indices=indices, frames=frames, **options.picked(args, ("ordering", "max_pixels"))
-    )
-    return sensing.measurements(values, **options.picked(args, ("readout", "background", *KNOWN)))
+    return cs.Hadamard(args.shape, indices=indices, frames=frames, **options.picked(args, ("ordering", "max_pixels")))
+
+
+def _without_missing(
+    args: argparse.Namespace, sensing: "cs.Hadamard", values: Array, readout: str
+) -> tuple["cs.Hadamard", Array]:
+    """A pattern is missing only if its complement and all its bands are too."""
+    if args.frames:
+        raise ValueError("--missing serves a still image: in a video, give the readings not taken as NaN")
+    numbers = np.arange(len(values))
+    patterns = numbers // 2 if readout == "pairs" else numbers % sensing.count
+    is_there = ((values != args.missing) & ~np.isnan(values)).reshape(len(values), -1).any(axis=1)
+    kept = np.bincount(patterns, is_there) > 0
+    if kept.all() or not kept.any():
+        raise ValueError(f"{'no' if kept.any() else 'every'} pattern has the --missing value {args.missing:g}")
+    fewer = cs.Hadamard(args.shape, indices=sensing.indices[kept], **options.picked(args, ("ordering", "max_pixels")))
+    return fewer, values[kept[patterns]]
 
 
 def _patterns(args: argparse.Namespace) -> "cs.Measurements":
@@ -62,7 +90,19 @@ def _patterns(args: argparse.Namespace) -> "cs.Measurements":
     return sensing.measurements(_series(args), **options.picked(args, ("background", *KNOWN)))
 
 
+def _fringes(args: argparse.Namespace) -> "cs.Measurements":
+    if not (args.shape and args.indices) or args.mask:
+        raise ValueError("fringes need --shape, and their frequencies as --indices in place of a --mask")
+    frequencies = read_array(args.indices, columns=2, max_pixels=args.max_pixels)
+    values = _series(args)
+    frames = len(values) if args.frames else None
+    sensing = cs.Fourier(args.shape, frequencies=frequencies, frames=frames, max_pixels=args.max_pixels)
+    return sensing.measurements(values, **options.picked(args, ("readout", "real", *KNOWN)))
+
+
 def _fourier(args: argparse.Namespace) -> "cs.Measurements":
+    if args.indices or args.readout:
+        return _fringes(args)
     values = _whole(args, _array_with_gaps(args, args.values))
     if not (args.shape and args.shape[2:]):
         values = joined_parts(values)
@@ -102,7 +142,7 @@ def _pixels(args: argparse.Namespace) -> "cs.Measurements":
     else:
         values = _whole(args, read_scan(args.values, args.shape, not args.mask, args.one_based, args.max_pixels))
     sensing = cs.Pixels(**_layout(args, values, lambda scan: _visited(scan, args.missing, 2 + args.frames)))
-    taken = sensing.measurements(values, **options.picked(args, KNOWN))
+    taken = sensing.measurements(values, **options.picked(args, ("background", *KNOWN)))
     if not (args.mask or args.missing is not None or taken.doubts) and sensing.mask.all():
         levels, counts = np.unique(values, return_counts=True)
         if len(levels) > 2 and counts.max() > FILLER_SHARE * values.size:
@@ -141,10 +181,11 @@ def _visited(scan: Array, missing: float | None, band_axis: int) -> Array:
 
 def _series(args: argparse.Namespace) -> Array:
     """Readings in the order in which they were taken."""
-    columns = None if args.frames else math.prod(args.shape[2:])
+    bands = math.prod(args.shape[2:]) if args.shape else 1
+    columns = None if args.frames else bands
     values = read_array(args.values, columns=columns, gaps=True, max_pixels=args.max_pixels)
     is_list = not args.frames and values.ndim == 2 and len(values) > max(values.shape[1], 2)
-    if is_list and values.shape[1] > math.prod(args.shape[2:]):
+    if is_list and values.shape != args.shape and values.shape[1] > bands:
         _refuse_times(args.values, values)
     if values.size >= FEWEST_TIMES and (np.diff(values.ravel()) == 1).all():
         warn(f"the readings in {args.values} only count upward: are they the numbers of the readings?")
@@ -213,11 +254,13 @@ class Importer(NamedTuple):
 IMPORTERS = {
     "blocks": Importer(_blocks, ("shape", "matrix"), ("stride", "edge", "positions", "one_based", "order", "layout")),
     "hadamard": Importer(
-        _hadamard, ("shape",), ("indices", "one_based", "ordering", "frames", "readout", "background")
+        _hadamard,
+        (),
+        ("shape", "shown", "indices", "one_based", "ordering", "frames", "readout", "background", "missing"),
     ),
-    "fourier": Importer(_fourier, (), ("shape", "mask", "real", "no_centered", "frames")),
+    "fourier": Importer(_fourier, (), ("shape", "mask", "real", "no_centered", "frames", "indices", "readout")),
     "coils": Importer(_coils, (), options.MRI),
-    "pixels": Importer(_pixels, (), ("shape", "mask", "missing", "one_based", "frames")),
+    "pixels": Importer(_pixels, (), ("shape", "mask", "missing", "one_based", "frames", "background")),
     "snapshot": Importer(_snapshot, ("mask",), ("shape", "frames", "bayer", "saturation", "background")),
     "patterns": Importer(_patterns, ("shape", "matrix"), ("order", "background")),
 }

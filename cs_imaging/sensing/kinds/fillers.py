@@ -1,4 +1,4 @@
-"""Signs that some values of a scan only stand for pixels that were not visited."""
+"""Signs that some values only stand for readings that were not taken."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ RARE = 0.005  # the share of the pixels that a filler has at least, if it lies f
 COMMON = 0.05  # and if it lies among them
 STEEPER = 4.0  # the steps at its pixels' edges, over the other steps
 SCATTERED = 0.5  # the number of those edges, over that of its pixels
+FAR_COMMONER = 10  # times than any other value
 
 
 def filler_of(scan: Array) -> float | None:
@@ -39,3 +40,12 @@ def is_inverted(visited: Array, others: Array) -> bool:
     """Whether the pixels that a mask takes hold one value or none, and those that it leaves hold a picture."""
     taken, left = (np.unique(part[~np.isnan(part)]) for part in (visited, others))
     return len(taken) <= 1 and visited.size > FEW_LEVELS and len(left) > 2
+
+
+def zeros_stand_out(values: Array) -> bool:
+    """Whether 0 is far commoner than any other value, as it is not among counts."""
+    zeros = np.count_nonzero(values == 0)
+    if zeros < COMMON * values.size:
+        return False
+    counts = np.unique(values[(values != 0) & ~np.isnan(values)], return_counts=True)[1]
+    return len(counts) > FEW_LEVELS and zeros > FAR_COMMONER * counts.max()

@@ -12,6 +12,7 @@ from ..._limits import MAX_PIXELS
 from ..._types import Array, Options, Seed
 from ...checks.falloff import FEWEST_RANKED, MOST_RANKED, chance, falloff
 from ...checks.families.frequencies import FrequencyFamily
+from ...io.files import FilePath
 from ..axes import Axes
 from ..background import background_basis
 from ..maps.walsh import Walsh, sequencies
@@ -23,10 +24,12 @@ from ..projections.sampled import Layer, each_layer
 from ..readings import Noise, Readings, with_gaps
 from ..recipes import RECIPES
 from ..selections import READOUTS, select
+from .fillers import zeros_stand_out
 from .masked import shown
 from .orderings import from_natural, orderings_for, to_natural
 from .readouts import Tiling, from_binary, from_pairs, sides, tile_means
 from .sampled import SampledTransform, checked_series, refuse_beside
+from .shown import recognise
 
 # Set by hand, and checked on scikit-image's samples.
 # Another ordering is named if its falloff is as steep, within this,
@@ -118,6 +121,23 @@ class Hadamard(SampledTransform):
             refuse_beside("indices", ratio=ratio, selection=selection)
             numbers, bands = self._checked_indices(indices)
             self.sample_at(replace(self.axes, bands=bands).fixed(to_natural(numbers, ordering, self.axes.plane)), bands)
+        self._signs = np.ones(self.count)  # −1 where the mirror showed a pattern inverted
+
+    @classmethod
+    def from_patterns(
+        cls, shown: ArrayLike | FilePath, *, shape: tuple[int, ...] | None = None, max_pixels: int = MAX_PIXELS
+    ) -> tuple[Hadamard, str]:
+        """The camera that showed these images, in whatever order, and its readout.
+
+        `shown` is a stack, or a folder of numbered images. One pixel of a pattern may be a square of many mirrors,
+        inside a dark border. `shape` is needed only if no pattern is as fine as the picture should be. The camera's
+        `measurements` takes a reading for each image, and turns those of inverted patterns round.
+        """
+        plane = None if shape is None else Axes.checked(shape, max_pixels).plane
+        found = recognise(shown, plane, max_pixels)
+        camera = cls(shape or found.plane, indices=found.indices, max_pixels=max_pixels)
+        camera._signs = found.signs
+        return camera, found.readout
 
     @property
     def indices(self) -> Array:
@@ -138,23 +158,34 @@ class Hadamard(SampledTransform):
         `readout` says what the mirror showed. With "signed", a reading is a row of `patterns()` times the scene. With
         "binary" it is the sum of the scene where the pattern is positive. With "pairs" that is followed by the sum
         where it is negative, or stands beside it in a second column, and with "halves" all those sums come last.
-        `background` is None, "constant" or "drift": stray light in every reading.
+        `background` is None, "constant" or "drift": stray light in every reading. A full set may come as an H×W grid,
+        in row order.
         """
-        values, axes = self._arranged(readings, choice("readout", readout, READOUTS))
+        values, axes = self.arranged(readings, choice("readout", readout, READOUTS))
         stray = background_basis(background, self.count)
         doubts = list[str]()
         if readout == "signed":
-            given = self.with_noise(replace(self.stored(values), background=stray), noise, np.shape(readings))
+            upright = self.stored(axes.given(axes.fixed(values) * self._signs))
+            given = replace(upright, background=None if stray is None else stray * self._signs[:, None])
+            given = self.with_noise(given, noise, np.shape(readings), lambda each: self._levels(each, readout))
         elif is_poisson(noise):
             given, doubts = self._from_sums(values, axes, readout, self._noise_of_counts(values, axes, readout), stray)
             given = replace(given, photons=Photons())
         else:
             if np.ndim(noise):  # type: ignore[arg-type]
                 shape = np.shape(readings)
-                noise = arranged_noise(noise, shape, values.shape, lambda each: self._arranged(each, readout)[0])
+                noise = arranged_noise(noise, shape, values.shape, lambda each: self.arranged(each, readout)[0])
                 noise = np.where(np.isnan(values), 0, noise)
             given, doubts = self._from_sums(values, axes, readout, checked_noise(noise), stray)
+        if self.count == axes.area and zeros_stand_out(values):
+            doubts.append(
+                f"{np.count_nonzero(values == 0):,} readings are exactly 0. If those were not taken, leave them out "
+                "with --missing 0, or give them as NaN"
+            )
         return Measurements.of(self, given, data_range, doubts=doubts + self._one_signed(given))
+
+    def _levels(self, noise: Array, readout: str) -> Readings:
+        return self.stored(self.arranged(noise, readout)[0])
 
     def expected_counts(self, readings: Readings) -> Array:
         raise ValueError(
@@ -241,12 +272,14 @@ class Hadamard(SampledTransform):
             warn(f"the smallest index is 1, and the pattern of the mean is 0. {_FROM_ONE}")
         return indices.astype(np.int64), bands
 
-    def _arranged(self, readings: ArrayLike, readout: str) -> tuple[Array, Axes]:
+    def arranged(self, readings: ArrayLike, readout: str) -> tuple[Array, Axes]:
         """As `checked_series`, with two readings for each pattern where the readout has complements."""
         values = with_gaps("readings", readings)
         count = self.count
         paired = readout in ("pairs", "halves")
         grey = replace(self.axes, bands=None)
+        if not paired and count == grey.area and values.shape == self.shape and 1 not in grey.plane:
+            values = values.reshape(self.axes.around(count))
         length = values.shape[-1] if self.axes.frames else max(values.shape, default=1)
         if not paired and length == 2 * count:
             raise ValueError(
@@ -271,14 +304,16 @@ class Hadamard(SampledTransform):
         faulty = None
         doubts: list[str] = []
         if readout == "binary":
-            signed = from_binary(sums, places, wholes)
-            is_exact = noise is not None and not np.any(noise)
+            signed = from_binary(sums, places, wholes, self._signs)
+            is_exact = noise is not None and not np.any(noise) and (self._signs[(places == wholes)[0]] > 0).all()
             if stray is None and not is_exact:  # the noise of the all-ones reading offsets all the others
                 stray = np.ones((self.count, 1))
             if stray is not None:
-                stray = np.linalg.qr(stray / norms[0, :, None])[0]
+                stray = np.linalg.qr(stray * (self._signs / norms[0])[:, None])[0]
+            if np.mean(sums.real < 0) > 1 / 4:
+                doubts.append('many readings are negative, which sums of light are not: is the readout "signed"?')
         else:
-            signed, wrong, doubts = from_pairs(sums, readout, places, wholes)
+            signed, wrong, doubts = from_pairs(sums, readout, places, axes.plane, self._signs)
             faulty = wrong.reshape(shape) if wrong.any() else None
             stray = None  # the difference has cancelled it
         if isinstance(noise, np.ndarray):

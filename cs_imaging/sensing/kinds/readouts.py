@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..._types import Array
-from ..maps.walsh import tiles
+from ..maps.walsh import sequencies, tiles
 
 LAMP_WINDOW = 31  # pairs, over which the light is taken to be steady
 # A pair is proven wrong if its sum is off by this many times the median deviation, and this share of its difference.
@@ -14,6 +14,9 @@ OFF_SUM = 15
 OFF_SHARE = 0.1  # it spares the coarse patterns of a detector that is not quite linear
 ROUNDED = 1e-4  # of the sum: as much as a text file may lose
 FEWEST_PAIRS = 16
+# Mirrors lose light at each edge of a pattern. Where they are seen to, a sum may be off by this many times the loss.
+OFF_LOSS = 3
+GROUPS = 12  # of patterns with about as many edges, in which that loss is measured
 
 
 class Tiling(NamedTuple):
@@ -46,35 +49,42 @@ def tile_means(sums: Array, wholes: Array) -> Array:
     return means
 
 
-def from_binary(sums: Array, places: Array, wholes: Array) -> Array:
-    """Twice the light under a pattern, less all the light on its tile."""
+def from_binary(sums: Array, places: Array, wholes: Array, signs: Array) -> Array:
+    """Twice the light under a pattern, less all the light on its tile. `signs` is −1 where it was shown inverted."""
     signed = 2 * sums
     for layer, layer_places, layer_wholes, result in zip(sums, places, wholes, signed, strict=True):
-        if np.isnan(layer).all():
+        is_read = ~np.isnan(layer)
+        if not is_read.any():
             continue
         for whole in np.unique(layer_wholes):
-            totals = layer[(layer_places == whole) & ~np.isnan(layer)]
-            if not len(totals):
+            tile = layer_wholes == whole
+            even = (layer_places == whole) & is_read
+            if not even.any():
                 raise ValueError(f"a binary readout needs the pattern of index {whole}, which is all ones")
-            result[layer_wholes == whole] -= totals.mean()
-    return signed
+            lit = even & (signs > 0)  # without it, most patterns still take about half the light
+            result[tile] -= layer[lit].mean() if lit.any() else 2 * np.median(layer[tile & is_read])
+    return signed * signs
 
 
-def from_pairs(sums: Array, readout: str, places: Array, wholes: Array) -> tuple[Array, Array, list[str]]:
+def from_pairs(
+    sums: Array, readout: str, places: Array, plane: tuple[int, int], signs: Array
+) -> tuple[Array, Array, list[str]]:
     """The differences, a mask of those that their sums prove wrong, and warnings.
 
-    A pattern and its complement together take all the light on their tile, so every pair has the same sum.
+    A pattern and its complement together take all the light on their tile, so like pairs have the same sum.
     """
     on, off = sides(sums, readout)
-    signed = on - off
-    expected, excess = _sums(on, off, wholes)
+    signed = (on - off) * signs
+    wholes = Tiling.of(places, plane).wholes
+    edges = np.add.outer(*(sequencies(side) / side for side in plane)).ravel()[places]
+    expected, excess, loss = _sums(on + off, wholes, edges)
     other = "halves" if readout == "pairs" else "pairs"
-    spread, others = (np.nanmean(np.abs(e)) for e in (excess, _sums(*sides(sums, other), wholes)[1]))
+    spread, others = (np.nanmean(np.abs(e)) for e in (excess, _sums(np.add(*sides(sums, other)), wholes, edges)[1]))
     if others < spread / 2 and on.shape[1] >= FEWEST_PAIRS and spread > ROUNDED * np.nanmedian(np.abs(expected)):
         layout = "all patterns and then all complements" if other == "halves" else "each pattern and its complement"
         advice = f'the readings seem to be {layout}, since only so do they add up: give readout="{other}"'
         return signed, np.zeros(on.shape, bool), [f"{advice} (--readout {other})"]
-    usual = OFF_SUM * np.nanmedian(np.abs(excess), axis=1, keepdims=True) + ROUNDED * np.abs(expected)
+    usual = OFF_SUM * np.nanmedian(np.abs(excess), axis=1, keepdims=True) + ROUNDED * np.abs(expected) + OFF_LOSS * loss
     faulty = (np.abs(excess) > np.maximum(usual, OFF_SHARE * np.abs(signed))) & (on.shape[1] >= FEWEST_PAIRS)
     all_ones = places == wholes
     doubts = []
@@ -92,16 +102,27 @@ def from_pairs(sums: Array, readout: str, places: Array, wholes: Array) -> tuple
     return signed, faulty, doubts
 
 
-def _sums(on: Array, off: Array, wholes: Array) -> tuple[Array, Array]:
-    """The sum that its neighbours in time give each pair, and by how much its own exceeds that."""
-    sums = on + off
-    expected = np.full(on.shape, np.nan, on.dtype)
-    for layer, layer_wholes, result in zip(sums, wholes, expected, strict=True):
-        for whole in np.unique(layer_wholes):
-            tile = (layer_wholes == whole) & ~np.isnan(layer)
-            if tile.sum() >= 3:
-                result[tile] = scipy.ndimage.median_filter(
-                    layer[tile].real, min(LAMP_WINDOW, tile.sum()), mode="mirror"
-                )
-    expected = np.where(np.isnan(expected), np.nan_to_num(sums.real), expected)
-    return expected, np.nan_to_num(sums.real - expected)
+def _sums(sums: Array, wholes: Array, edges: Array) -> tuple[Array, Array, Array]:
+    """The sum that the other pairs give each, by how much its own exceeds that, and its lead over the finest pairs."""
+    sums = sums.real
+    expected = np.nan_to_num(sums)
+    loss = np.zeros(sums.shape)
+    for layer in range(len(sums)):
+        for whole in np.unique(wholes[layer]):
+            tile = layer, (wholes[layer] == whole) & ~np.isnan(sums[layer])
+            count = np.count_nonzero(tile[1])
+            if count >= 3:
+                loss[tile] = _lead_of_the_coarse(sums[tile], edges[tile])
+                steady = scipy.ndimage.median_filter(sums[tile] - loss[tile], min(LAMP_WINDOW, count), mode="mirror")
+                expected[tile] = steady + loss[tile]
+    return expected, np.nan_to_num(sums - expected), loss
+
+
+def _lead_of_the_coarse(sums: Array, edges: Array) -> Array:
+    """A smooth function of the number of edges, through the medians of groups that are smallest where it is steep."""
+    sizes = np.minimum(3 * 2.0 ** np.arange(2 * GROUPS), max(len(sums) // GROUPS, 3)).astype(int)
+    starts = [start for start in np.cumsum(sizes) if start <= len(sums) - 3]
+    groups = np.split(np.argsort(edges, kind="stable"), starts)
+    medians = np.array([np.median(sums[group]) for group in groups])
+    finest = min(medians[-1], 2 * medians[-1] - medians[-2:][0])  # it may fall further within the last group
+    return np.interp(edges, [edges[group].mean() for group in groups], np.maximum(medians - finest, 0))
