@@ -148,3 +148,8 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def listed(numbers: Array, most: int = 8) -> str:
+    """The first few, for a message."""
+    return ", ".join(map(str, numbers[:most])) + (", ..." if len(numbers) > most else "")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import norm
+from .._checks import listed, norm
 from .._kernels.threads import Workers
 from .._kernels.timing import Stopwatch
 from .._types import Array
@@ -25,7 +25,6 @@ from .own_denoiser import OwnDenoiser
 from .units import Units
 
 MOST_NOISE = 30  # over the largest reading
-MOST_NAMED = 8  # readings in a warning
 
 
 @dataclass(frozen=True)
@@ -99,6 +98,13 @@ class Job:
             decoder = decoder.of(decoder.problem.without(posed.faulty.ravel()))
         if posed.mixup:
             return decoder
+        lines = posed.family.faulty_lines(decoder.problem, rejecting=bool(reject))
+        if lines and not reject:
+            self.warnings.append(f"{lines.finding}. Give reject=True (--reject) to set those readings aside")
+            return decoder
+        if lines:
+            self._reject(lines.mask)
+            decoder = decoder.of(decoder.problem.without(lines.mask))
         outliers = find_outliers(decoder, posed.family, self.noise or 0.0, rejecting=bool(reject))
         if reject:
             self._reject(outliers)
@@ -150,10 +156,7 @@ class Job:
         numbers = self.piece.numbers_of(mask)
         if len(numbers) == 1:
             return f"reading {numbers[0]} is"
-        listed = ", ".join(map(str, numbers[:MOST_NAMED]))
-        if len(numbers) > MOST_NAMED:
-            listed += ", ..."
-        return f"{len(numbers):,} readings ({listed}) are"
+        return f"{len(numbers):,} readings ({listed(numbers)}) are"
 
 
 def _clip(low: Array, high: Array, x: Array) -> None:

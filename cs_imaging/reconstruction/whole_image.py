@@ -67,7 +67,7 @@ def decode_whole(job: Job, watch: Watch | None) -> Outcome | None:
         if posed.mixup:
             job.warnings.append(posed.mixup)
         elif hot_pixels is None and not is_only_noise(free.problem, job.noise):
-            job.warnings += family.doubts(free.problem, excerpt, approach.noise)
+            job.warnings[:0] = family.doubts(free.problem, excerpt, approach.noise)  # they would explain the others
 
     def with_hot_pixels(x: Array) -> Array:
         return x if hot_pixels is None else x + hot_pixels

@@ -32,6 +32,11 @@ class Excerpt(NamedTuple):
     trial: Trial | None
 
 
+class FaultyLines(NamedTuple):
+    mask: Array  # in the shape of y
+    finding: str  # for a warning
+
+
 @dataclass(frozen=True, kw_only=True)
 class Family:
     usual_mistakes: str  # what to check when the readings make no picture
@@ -94,6 +99,10 @@ class Family:
             needed_lead=SIGNIFICANT,
             proving_z_score=60,
         )
+
+    def faulty_lines(self, problem: Problem, rejecting: bool) -> FaultyLines | None:
+        """Runs of readings that are wrong together, and so hide each other from the screen."""
+        return None
 
     def are_the_picture(self, suspects: Array, decoder: Decoder, noise: float) -> bool:
         """As the stars of a scan are: the other readings show nothing."""

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
+from ..._checks import listed
 from ..._types import Array
 from ...decoding.decoder import Decoder
 from ...decoding.gaussian import bridged, spectrum_of
@@ -14,9 +15,13 @@ from ..held_out import SIGNIFICANT, Trial
 from ..likeness import ROUNDING
 from ..spectrum import floor_under
 from ..surprise import Screen, Surprise
+from .general import FaultyLines
 from .raster import SLACK, RasterFamily
 
 IN_LINE = 9  # readings, of which the middle one is judged. Fitted on the pictures of `outliers.py`.
+# A detector's offset over the usual bend of the views around it. Fitted on sinograms of a phantom and of `camera`.
+OFF_COLUMN = 5.0
+ALARMING_COLUMN = 8.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +34,19 @@ class PictureFamily(RasterFamily):
         return Screen(
             self._in_line, suspect_z_score=5, alarming_z_score=30, needed_lead=SIGNIFICANT, spreads_errors=True
         )
+
+    def faulty_lines(self, problem: Problem, rejecting: bool) -> FaultyLines | None:
+        """Detectors that stand out from both neighbours in most views, which would leave rings."""
+        if len(self.layout) != 2 or min(self.layout) < IN_LINE:
+            return None
+        y = np.where(problem.counted, problem.y, np.nan).reshape(-1, *self.layout)
+        for axis, name in ((2, "columns"), (1, "rows")):
+            is_off = _spikes(np.moveaxis(y, axis, 1)) > (OFF_COLUMN if rejecting else ALARMING_COLUMN)
+            if is_off.any():
+                mask = np.broadcast_to(np.expand_dims(is_off, 3 - axis), y.shape).ravel() & problem.counted
+                numbers = listed(np.flatnonzero(is_off.any(axis=0)))
+                return FaultyLines(mask, f"the readings in {name} {numbers} have an offset, as a faulty detector's do")
+        return None
 
     def noise(self, problem: Problem, trial: Trial | None) -> float:
         """The floor under the spectrum of the readings."""
@@ -51,3 +69,14 @@ class PictureFamily(RasterFamily):
         usual = scipy.ndimage.percentile_filter(np.abs(bends), 40, IN_LINE, mode="mirror", axes=smoothest)
         least = max(usual.mean(), ROUNDING * np.median(np.abs(y))) or np.inf
         return Surprise(deviation.ravel(), np.maximum(usual, least).ravel())
+
+
+def _spikes(views: Array) -> Array:
+    """For (layer, detector, view): how far each detector's median bend stands out, if both neighbours bend back."""
+    bends = np.nan_to_num(scipy.ndimage.correlate1d(views, [-0.5, 1, -0.5], 1, mode="nearest"))
+    common = np.median(bends, axis=2)
+    before, after = (-2 * np.sign(common) * np.roll(common, step, 1) for step in (1, -1))
+    heights = np.minimum(np.abs(common), np.minimum(before, after))
+    scatter = np.median(np.abs(bends - common[..., None]), axis=2) / np.sqrt(views.shape[2] / 4)
+    usual = scipy.ndimage.percentile_filter(np.abs(common), 40, IN_LINE, mode="mirror", axes=1)
+    return heights / np.maximum(np.maximum(usual, scatter), 10 * ROUNDING * np.nanmax(np.abs(views)) or np.inf)

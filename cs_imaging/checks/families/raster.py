@@ -55,8 +55,9 @@ class RasterFamily(Family):
                 return [f"the picture is probably wrong: held-out readings are predicted far better if {cause}"]
         if stated <= bar or (stated <= SLACK * bar and self.is_sparse(trial.whole)):
             return []
-        if capped_rms(trial.misses(trial.decoder.refine("joint", noise))[judged]) <= bar:
-            return []
+        for method in ("joint", "nonlocal"):  # stripes along the lines need the second
+            if capped_rms(trial.misses(trial.decoder.refine(method, noise))[judged]) <= bar:
+                return []
         return [
             "the readings predict one another better than any picture does, so the picture is probably wrong: "
             + self.usual_mistakes

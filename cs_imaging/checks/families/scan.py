@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import peak
+from ..._checks import listed, peak
 from ..._types import Array
 from ...decoding.decoder import Decoder
 from ...decoding.problem import Problem
@@ -12,8 +12,9 @@ from ..flat_areas import Neighbours, flat_noise
 from ..held_out import Trial
 from ..likeness import ROUNDING, few_over_noise, signal_of
 from ..noise import confirmed_level
+from ..scan_lines import scars
 from ..surprise import Screen, Surprise
-from .general import Excerpt
+from .general import Excerpt, FaultyLines
 from .raster import RasterFamily
 
 # Fitted on the pictures of `outliers.py`.
@@ -30,6 +31,7 @@ class ScanFamily(RasterFamily):
 
     places: Array  # in the flattened plane
     gains: Array  # what each reads of a picture of ones
+    is_made_of_lines: bool = False
 
     def need_for(self, problem: Problem, like_the_unseen: bool) -> Array:
         """Bright pixels are no harder to predict than dark ones."""
@@ -37,6 +39,19 @@ class ScanFamily(RasterFamily):
 
     def screen(self, decoder: Decoder, noise: float) -> Screen:
         return Screen(self._among_neighbours, suspect_z_score=3.5, alarming_z_score=30, are_alarming=_are_no_stars)
+
+    def faulty_lines(self, problem: Problem, rejecting: bool) -> FaultyLines | None:
+        """Scars. Unless the caller is `rejecting` them, only the first layer is searched."""
+        if not self.is_made_of_lines:
+            return None
+        values, counted = (each.reshape(self.places.shape) for each in (problem.y.real, problem.counted))
+        mask = np.zeros(counted.shape, bool)
+        for layer in range(len(mask) if rejecting else 1):
+            scan = np.full(problem.plane, np.nan)
+            scan.flat[self.places[layer, counted[layer]]] = values[layer, counted[layer]]
+            mask[layer] = scars(scan, rejecting).flat[self.places[layer]] & counted[layer]
+        rows = np.unique(self.places[mask] // problem.plane[1])
+        return FaultyLines(mask.ravel(), f"the scan has scars, as in rows {listed(rows)}") if len(rows) else None
 
     def is_sparse(self, problem: Problem) -> bool:
         return few_over_noise(signal_of(problem, problem.y)[problem.counted])

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import double, numeric_array, peak, size_text
+from ..._checks import choice, double, numeric_array, peak, size_text
 from ..._kernels.threads import Workers
 from ..._limits import MAX_PIXELS
 from ..._own_parts import OwnPart
@@ -21,6 +21,7 @@ from ...decoding.gaussian import Filter, as_a_picture, expected_power, flat_fit
 from ...decoding.loop import WELL_POSED, Projection
 from ...decoding.problem import Problem
 from ..axes import Axes
+from ..background import background_basis
 from ..maps.basic import LayerByLayer, LinearMap
 from ..measurements import Measurements
 from ..posing import OnChannels, Posed
@@ -125,9 +126,16 @@ class Operator(Sensing):
         noise: ArrayLike | None = None,
         data_range: float | None = None,
         real: bool = False,
+        background: str | None = None,
     ) -> Measurements:
-        """Your readings, ready for `reconstruct`. If they are complex the image is too, unless it is `real`."""
+        """Your readings, ready for `reconstruct`. If they are complex the image is too, unless it is `real`.
+
+        With `background="constant"`, an unknown offset was added to all of them.
+        """
         given = self.stored(readings)
+        if background is not None:
+            stray = background_basis(choice("background", background, ("constant",)), self._live.size)
+            given = replace(given, background=stray)
         given = given.as_real(real or self._for_real_images or not given.axes.is_complex)
         return Measurements.of(self, self.with_noise(given, noise, np.shape(readings)), data_range)
 

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from ..._checks import choice
 from ..._limits import MAX_PIXELS
-from ..._types import Array, Seed
+from ..._types import Array, Options, Seed
+from ...checks import scan_lines
 from ...checks.families.raster import slipped
 from ...checks.families.scan import ScanFamily
 from ...decoding.problem import Problem
+from ...io.numpy_files import Archive
 from ...priors.holes import fill_gaps
 from ..axes import Axes
 from ..maps.basic import Identity
@@ -33,6 +38,11 @@ TAKEN_FOR_COUNTS = (
     "no noise level was stated, and the values vary as counts of a few photons do, so they were taken for such. If "
     "they are exact, give noise=0 (--noise 0)"
 )
+OFFSETS = (
+    'each line of the scan seems to have an offset of its own. Unless those are the scene\'s, give background="lines" '
+    "(import --background lines) to level them"
+)
+TOO_FEW_LINES = "the background could not be fitted, since the scan has too few lines, or too few pixels in each"
 
 
 class Pixels(MaskedTransform):
@@ -68,6 +78,7 @@ class Pixels(MaskedTransform):
 
     name = recipe = noun = "pixels"
     transform = Identity()
+    has_line_offsets = False
     usual_mistakes = "the values may not follow the mask's row order, or the mask may be another scan's"
 
     def __init__(
@@ -90,9 +101,19 @@ class Pixels(MaskedTransform):
         self.sample_mask(mask)
 
     def measurements(
-        self, readings: ArrayLike, *, noise: ArrayLike | None = None, data_range: float | None = None
+        self,
+        readings: ArrayLike,
+        *,
+        noise: ArrayLike | None = None,
+        data_range: float | None = None,
+        background: str | None = None,
     ) -> Measurements:
-        """Your scan, ready for `reconstruct`: a value for each visited pixel, or the whole array."""
+        """Your scan, ready for `reconstruct`: a value for each visited pixel, or the whole array.
+
+        With `background="lines"`, each row has an unknown offset.
+        """
+        scanner = copy.copy(self)
+        scanner.has_line_offsets = background is not None and bool(choice("background", background, ("lines",)))
         whole = with_gaps("readings", readings)
         if whole.shape[: self.mask.ndim] == self.mask.shape and is_inverted(whole[self.mask], whole[~self.mask]):
             raise ValueError(
@@ -108,7 +129,19 @@ class Pixels(MaskedTransform):
                 f"the value {whole.real.dtype.type(filler)!s} seems to stand for pixels that were not visited: give it "
                 "as --missing, or leave them out of the mask"
             )
-        return Measurements.of(self, given, data_range, doubts=doubts, expects_gaps=True)
+        return Measurements.of(scanner, given, data_range, doubts=doubts, expects_gaps=True)
+
+    def file_version(self, axes: Axes) -> int:
+        return 5 if self.has_line_offsets else 2
+
+    def entries(self) -> Options:
+        return super().entries() | {"line_offsets": self.has_line_offsets or None}
+
+    @classmethod
+    def from_file(cls, axes: Axes, archive: Archive, max_pixels: int) -> Self:
+        scanner = super().from_file(axes, archive, max_pixels)
+        scanner.has_line_offsets = bool(archive.scalar("line_offsets"))
+        return scanner
 
     def expected_counts(self, readings: Readings) -> Array:
         return np.array(readings.values[readings.counted].real.mean())
@@ -118,9 +151,61 @@ class Pixels(MaskedTransform):
         return replace(readings, photons=photons, noise=float(photons.levels(self.expected_counts(readings))))
 
     def corrected(self, readings: Readings) -> Corrected:
+        """With its lines aligned, and on request levelled."""
+        notes = []
+        doubts = []
+        scanner = self
+        empty = scan_lines.never_reached(self._laid_out(readings, readings.counted).max(axis=(0, 1)))
+        if empty:
+            doubts.append(f"the scan has no pixel in {empty}, so the picture there is invented: crop it")
+        misalignment = scan_lines.misalignment(self._clearest(readings))
+        if misalignment:
+            scanner, readings = self._aligned(readings, misalignment)
+            notes.append(misalignment.note())
+        if self.has_line_offsets:
+            levelled = scanner._levelled(readings)
+            doubts += [TOO_FEW_LINES] * (levelled is None)
+            readings = levelled or readings
+        elif scan_lines.has_offsets(scanner._clearest(readings)):
+            doubts.append(OFFSETS)
         if readings.noise is None and are_low_counts(readings.values[readings.counted]):
-            return Corrected(self, self.counting(readings, Photons()), [TAKEN_FOR_COUNTS])
-        return Corrected(self, readings)
+            readings = self.counting(readings, Photons())
+            notes.append(TAKEN_FOR_COUNTS)
+        return Corrected(scanner, readings, notes, doubts)
+
+    def _scan(self, readings: Readings, layer: tuple[int, ...]) -> Array:
+        counted = readings.counted[layer]
+        scan = np.full(self.axes.area, np.nan, readings.values.dtype)
+        scan[self.places_in(readings.axes)[layer][counted]] = readings.values[layer][counted]
+        return scan.reshape(self.axes.plane)
+
+    def _clearest(self, readings: Readings) -> Array:
+        """The layer that varies most, on a scale of 1."""
+        values = readings.values.real / (readings.largest or 1)
+        counts = np.maximum(readings.counted.sum(axis=2), 1)
+        spreads = np.sum(values**2, axis=2) - values.sum(axis=2) ** 2 / counts
+        return self._scan(readings, np.unravel_index(spreads.argmax(), spreads.shape)).real / (readings.largest or 1)
+
+    def _aligned(self, readings: Readings, misalignment: scan_lines.Misalignment) -> tuple[Self, Readings]:
+        """Pixels that belong beyond the edge are left out."""
+        width = self.axes.columns
+        rows, columns = np.divmod(self.places, width)
+        columns = np.where(np.isin(rows, misalignment.rows), misalignment.true_columns(columns, width), columns)
+        aligned = copy.copy(self)
+        aligned.places = rows * width + columns % width
+        return aligned, readings.without(np.broadcast_to(columns != columns % width, readings.values.shape))
+
+    def _levelled(self, readings: Readings) -> Readings | None:
+        values = readings.values.copy()
+        rows = self.places_in(readings.axes) // self.axes.columns
+        unit = readings.largest or 1
+        for layer in map(tuple, np.argwhere(readings.seen_layers)):
+            for direction in (1, 1j) if readings.axes.is_complex else (1,):
+                offsets = scan_lines.offsets((self._scan(readings, layer) / direction).real / unit)
+                if offsets is None:
+                    return None
+                values[layer] -= direction * unit * offsets[rows[layer]] * readings.counted[layer]
+        return replace(readings, values=values)
 
     def pose(self, readings: Readings, unit: float) -> Posed:
         """Counts are decoded as their roots."""
@@ -149,6 +234,7 @@ class Pixels(MaskedTransform):
             cut=cutter(self._excerpt, readings),
             layout=(self.count,),
             rivals=_slipped,
+            is_made_of_lines=True,
             places=places,
             gains=np.broadcast_to(1.0, places.shape),
         )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._types import Array
-from ...decoding.gaussian import bridged, dividing_by
+from ...decoding.gaussian import Filter, bridged, dividing_by
 from ...decoding.problem import Problem
 from ...sparse.gradients import conjugate_gradients, dot
 from .gradients import CARRY
@@ -41,6 +41,8 @@ class DualProjection:
             return response + ridges * direction, direction, change, response
 
         precondition = dividing_by(self._power + ridge, problem.counted)
+        if problem.background is not None:
+            precondition = _blind_to_a_constant(precondition, problem)
         steps = THOROUGH_STEPS if thorough else STEPS
         conjugate_gradients(respond, residual, (u, correction, seen), steps, precondition)
         self._last = None if thorough else (u, correction, seen)
@@ -54,3 +56,16 @@ class DualProjection:
         curvature = dot(u, seen + ridges * u)
         share = min(max(dot(u, residual) / curvature, 0), CARRY) if curvature > 0 else 0
         return share * u, share * correction, share * seen
+
+
+def _blind_to_a_constant(precondition: Filter, problem: Problem) -> Filter:
+    """It keeps the sum of each layer's u at 0, so that a constant in the readings changes nothing."""
+    by_layer = problem.layers[1], -1
+    of_ones = precondition(problem.counted.astype(float)).reshape(by_layer)
+    of_ones /= np.maximum(of_ones.sum(axis=1, keepdims=True), 1e-300)
+
+    def blind(residual: Array) -> Array:
+        direction = precondition(residual).reshape(by_layer)
+        return (direction - direction.sum(axis=1, keepdims=True) * of_ones).ravel()
+
+    return blind
