@@ -33,7 +33,6 @@ PERIODIC = 0.7  # the share of the offsets' power in three frequencies, above wh
 HARMFUL = 0.3  # offsets, over the rest of the misses
 
 SCAR_PIXELS = 5  # the fewest visited in one
-WITNESSES = 2  # the fewest visited in each line beside one
 FAINTEST = 0.01  # of the scan's span: the least doubt of what a pixel should be
 SCAR = 14.0  # the evidence for one, as a log-likelihood ratio
 ALARMING_SCAR = 30.0
@@ -243,7 +242,8 @@ def _scars(scan: Array, most: int) -> Iterator[Scar]:
         return
     numbers = np.arange(len(lines.rows))
     filled = np.pad(lines.filled(numbers).astype(np.float32), ((2, 2), (0, 0)), "reflect")
-    line, column = np.nonzero(~np.isnan(lines.pixels(numbers)))
+    known = np.pad(~np.isnan(lines.pixels(numbers)), ((2, 2), (0, 0)), "reflect")
+    line, column = np.nonzero(known[2:-2])
     far_above, above, here, below, far_below = (filled[line + step, column] for step in range(5))
     # The middle two of the four, since one may be a scar itself.
     low = np.maximum(np.minimum(far_above, above), np.minimum(below, far_below))
@@ -261,12 +261,13 @@ def _scars(scan: Array, most: int) -> Iterator[Scar]:
         if evidence < SCAR or run.stop - run.start < SCAR_PIXELS - 1:
             continue
         first, last = column[own][run][[0, -1]]
-        beside = lines.pixels(numbers[max(number - 1, 0) : number + 2])[:, first : last + 1]
-        if np.count_nonzero(~np.isnan(beside), axis=1).min() < WITNESSES:
+        around = np.array([far_above[own], above[own], below[own], far_below[own]])[:, run]
+        is_seen = known[number + np.array([0, 1, 3, 4]), first : last + 1].any(axis=1)
+        is_apart = is_seen & (np.median((here[own][run] - around) / level, axis=1) > 0.5)
+        if not (is_apart[:2].any() and is_apart[2:].any()):  # it is the edge of an area
             continue
         # A line of the picture is blurred into its neighbours, unless those lie too far off to show that.
-        sides = np.concatenate([(near - far)[own][run] for near, far in ((above, far_above), (below, far_below))])
-        is_sharp = np.abs(np.median(sides.reshape(2, -1), axis=1)).max() < SHARP * abs(level)
+        is_sharp = np.abs(np.median(around[::2] - around[1::2], axis=1)).max() < SHARP * abs(level)
         is_even = np.quantile(np.abs(lifts[own][run] - level), 0.9) < EVEN[lines.are_adjacent] * abs(level)
         is_clear = evidence > ALARMING_SCAR and last - first >= SHORTEST_ALARMING and 0 < number < numbers[-1]
         is_alarming = is_sharp and is_even and is_clear
