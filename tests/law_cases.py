@@ -25,13 +25,14 @@ LAYOUTS = {
     "one band": (None, (32, 40), 1),
     "colour": (None, (32, 36), 3),
     "five bands": (None, (32, 32), 5),
+    "many bands": (None, (24, 24), 36),
     "complex": (None, (40, 40), None),
     "frames": (4, (32, 32), None),
     "frames of one band": (4, (25, 32), 1),
     "frames in colour": (4, (24, 24), 3),
     "many frames": (20, (24, 24), None),
 }
-STILL = ("grey", "odd", "tiny", "one band", "colour", "five bands")
+STILL = ("grey", "odd", "tiny", "one band", "colour", "five bands", "many bands")
 VIDEO = ("frames", "frames of one band", "frames in colour", "many frames")
 
 

@@ -14,6 +14,7 @@ from .._types import Array
 from ..sensing.measurements import Measurements
 from ..sensing.pieces import Piece
 from .by_blocks import decode_blocks
+from .by_components import decode_by_components
 from .job import Job, Outcome, Request
 from .losses import fill_losses
 from .result import Result
@@ -85,8 +86,11 @@ class Assembly:
     def _add(self, piece: Piece) -> None:
         self._warnings |= dict.fromkeys(piece.doubts)
         job = Job(piece, self._request)
-        decode = decode_blocks if self._request.method == "blocks" else decode_whole
-        outcome = decode(job, None if self._callback is None else partial(self._show_piece, piece))
+        watch = None if self._callback is None else partial(self._show_piece, piece)
+        if self._request.method == "blocks":
+            outcome: Outcome | None = decode_blocks(job, watch)
+        else:
+            outcome = decode_by_components(job, watch) or decode_whole(job, watch)
         if outcome is None:
             for frame in piece.each_frame()[piece.kept]:
                 self._add(frame)
