@@ -15,6 +15,7 @@ from ..sparse.kernel import SMALLEST_SCALE
 from ..sparse.projection import Rule, spare_noise
 
 TILE = 64
+APART = 4  # blocks between those in neighbouring slots. At the default stride, 16 lanes then share no pixel.
 load_row = loader(TILE // LANES)
 spread_row = spreader(TILE // LANES)
 
@@ -111,7 +112,7 @@ def solve_band(
     for first in range(0, len(blocks), TILE):
         for j in range(TILE):
             # Neighbours overlap, and adding one right after the other would stall on its stores. Spare slots add 0.
-            slot = np.uint64(j // 2 + j % 2 * (TILE // 2))
+            slot = np.uint64(j // APART + j % APART * (TILE // APART))
             used = first + j < len(blocks)
             number = np.uint64(first + j * used)
             block = np.uint64(blocks[number])
