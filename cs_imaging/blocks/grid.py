@@ -119,6 +119,10 @@ class Grid:
                 bottom = (k + 2) * height if k + 2 < count else None
                 then(slice(top, bottom))
 
+        if count == 2:  # a second thread would only wait
+            run(0)
+            run(1)
+            return
         odd = {k: range(k - 1, min(k + 2, count), 2) for k in range(1, count, 2)}
         workers.in_order(run, dict.fromkeys(range(0, count, 2), range(0)) | odd)
 
@@ -132,6 +136,9 @@ class Grid:
 
     @cached_property
     def _corners(self) -> Array:
+        if self.stride:
+            tops, lefts = (starts.astype(np.int64) for starts in self._starts)
+            return np.add.outer(tops * self.canvas[1], lefts).ravel()
         return self.positions[:, 0] * np.int64(self.canvas[1]) + self.positions[:, 1]
 
     def cut(self, plane: Array, blocks: Array) -> Array:

@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from .._checks import peak
+from .._checks import peak, read_only
 from .._kernels.dct import dct_matrix
+from .._kernels.jit import jit
+from .._kernels.lanes import larger, store, whole
+from .._kernels.products import aligned_zeros
 from .._kernels.threads import slices
 from .._types import Array
 from ..sparse.factorization import remembered
 from .system import frequency_weights, spectra
+from .tiles import TILE, load_row, spread_row
 
 FREE_MEAN = 100.0  # the expected size of a block's mean, beside its lowest frequency: so large that it is all but free
 NUGGET = 1e-4  # of the mean variance without the mean: the noise that keeps the covariance well conditioned
 MOST_WRONG = 3  # readings that a block can show at once
 READINGS_PER_WRONG = 6
 SLACK = 8  # on the square of a z-score that is judged by one reading, when a second error may hide it
-CACHED_NUMBERS = 2**15
 NUMBERS_AT_ONCE = 2**20
 
 
@@ -48,12 +51,12 @@ def left_out(matrix: Array, values: Array, weights: Array | None, usual: slice =
 
     One wrong reading moves every prediction in its block. So the farthest are taken out one by one, each by a step of
     a pivoted Cholesky factorisation of the precision, and the others get an infinite spread. No spread is below that of
-    the `usual` blocks.
+    the `usual` blocks, if there are any.
     """
     scale = peak(values) or 1
     precision = _precision(matrix)
-    whole = values if weights is None else filled(matrix, values, weights > 0, 0)
-    readings = whole.reshape(-1, len(matrix)) / scale
+    complete = values if weights is None else filled(matrix, values, weights > 0, 0)
+    readings = complete.reshape(-1, len(matrix)) / scale
     blocks = np.arange(len(readings))
     pulls = readings @ precision
     energies = np.sum(pulls * readings, axis=1)
@@ -76,7 +79,8 @@ def left_out(matrix: Array, values: Array, weights: Array | None, usual: slice =
         diagonals -= column**2
         energies -= pull**2 / pivot
     variances = np.maximum(energies, 0)[:, None] / max(len(matrix) - 1 - count, 1)
-    variances += max(np.median(variances[usual]), 0.1 * variances[usual].mean(), 1e-12)
+    typical = variances[usual]
+    variances += max(_middle(typical), 0.1 * typical.mean(), 1e-12) if len(typical) else 1e-12
     with np.errstate(divide="ignore"):
         spreads = np.sqrt(variances / pivots)
     return (deviations * scale).reshape(values.shape), (spreads * scale).reshape(values.shape)
@@ -118,16 +122,37 @@ def may_hold_errors(matrix: Array, values: Array, z_score: float) -> Array:
 
     One reading must explain much of such a block's energy, and far more than the usual block's variance.
     """
-    precision = _precision(matrix)
-    whitening = (precision / np.sqrt(np.diag(precision))[:, None]).astype(np.float32)
+    precision = _precision(matrix).astype(np.float32)
     scale = 1 / (peak(values[:: 1 + len(values) // 256]) or 1)
-    largest, energies = np.empty((2, len(values)), np.float32)
-    for part in slices(len(values), 1 + CACHED_NUMBERS // len(matrix)):
-        readings = np.multiply(values[part].T, scale, dtype=np.float32, order="C")
-        pulls = whitening @ readings
-        energies[part] = np.einsum("ij,ij,i->j", pulls, readings, np.sqrt(np.diag(precision), dtype=np.float32))
-        largest[part] = np.square(pulls, out=pulls).max(axis=0)
+    found = np.empty((2, whole(len(values), TILE)), np.float32)
+    scratch = aligned_zeros((len(matrix), TILE), np.float32)
+    _explain_by_one(precision, read_only(np.ascontiguousarray(values)), scale, scratch, found)
+    largest, energies = found[:, : len(values)]
     rest = np.maximum(energies - largest, 0) / len(matrix)
-    usual = np.median(rest[:: 1 + len(rest) // 1024])
+    usual = _middle(rest[:: 1 + len(rest) // 1024])
     is_innocent = largest <= z_score**2 / SLACK * (rest + usual)  # an overflow gives NaN, which is not
     return np.flatnonzero(~is_innocent)
+
+
+@jit
+def _explain_by_one(precision: Array, values: Array, scale: float, y: Array, out: Array) -> None:
+    """For each block, the most energy that one reading explains, and below that all its energy."""
+    for first in range(0, len(values), TILE):
+        for j in range(min(TILE, len(values) - first)):
+            for i in range(len(y)):
+                y[np.uint64(i), np.uint64(j)] = values[np.uint64(first + j), np.uint64(i)] * scale
+        largest = energy = spread_row(0)
+        for i in range(len(y)):
+            pull = spread_row(0)
+            for k in range(len(y)):
+                pull = pull + precision[np.uint64(i), np.uint64(k)] * load_row(y, k * TILE)
+            energy = energy + pull * load_row(y, i * TILE)
+            largest = larger(largest, pull * pull * (1 / precision[i, i]))
+        store(out, first, largest)
+        store(out, out.shape[1] + first, energy)
+
+
+def _middle(numbers: Array) -> float:
+    """The median, without the overhead of NumPy's, which at this size is most of its time."""
+    rising = np.sort(numbers, axis=None)
+    return (rising[len(rising) // 2] + rising[(len(rising) - 1) // 2]) / 2

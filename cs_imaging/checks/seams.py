@@ -1,5 +1,6 @@
 """Whether blocks lie where the grid says. Each is estimated alone, and then has to predict its neighbours' edges."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -43,39 +44,47 @@ def check_seams(readings: BlockReadings) -> Seams:
     beside = _neighbours(grid, (0, 1))
     below = _neighbours(grid, (1, 0))
     numbers = np.hstack([beside, below])
-    values = readings.values[channel, numbers]
+    values = readings.values[channel].take(numbers, axis=0)
     is_whole = readings.weights is None or readings.weights[channel, numbers].all()
-    if numbers.shape[1] < FEWEST_HELD or not is_whole or not values.any():
+    largest = peak(values)
+    if numbers.shape[1] < FEWEST_HELD or not is_whole or not largest:
         return Seams([], False)
-    values = values / peak(values)
-    blocks = (values @ estimator(readings.matrix)).reshape(2, -1, grid.block, grid.block)
+    # (side, row, column, pair). With the pairs last, NumPy's inner loops are long.
+    blocks = (estimator(readings.matrix).T @ (values / largest).swapaxes(1, 2)).reshape(2, grid.block, grid.block, -1)
     abreast = beside.shape[1]
-    blocks[:, abreast:] = blocks[:, abreast:].swapaxes(2, 3).copy()  # now every pair lies abreast
+    blocks[..., abreast:] = blocks[..., abreast:].swapaxes(1, 2).copy()  # now every pair lies abreast
     shared = max(grid.block - (grid.stride or grid.block), 1)  # columns
 
-    def gap(left: Array, right: Array) -> float:
-        return float(np.linalg.norm(left[..., -shared:] - right[..., :shared], axis=(1, 2)).mean())
+    def gap(left: Array, right: Array, partners: Array | slice = slice(None)) -> float:
+        steps = left[:, -shared:] - right[:, :shared, partners]
+        return float(np.sqrt(np.einsum("ijk,ijk->k", steps, steps)).sum())
 
     left, right = blocks
     stated = gap(left, right)
-    if gap(left.swapaxes(1, 2), right.swapaxes(1, 2)) < BETTER * stated:
+    if gap(left.swapaxes(0, 1), right.swapaxes(0, 1)) < BETTER * stated:
         return Seams([TRANSPOSED], False)
-    unrelated = stated > UNRELATED * gap(left, np.random.default_rng(0).permutation(right))
+    unrelated = stated > UNRELATED * gap(left, right, _shuffled(numbers.shape[1]))
     knows_means = len(readings.matrix) >= READINGS_PER_WRONG
     if unrelated and knows_means and _means_are_shuffled(blocks):
         return Seams([SHUFFLED], False)
-    usual = blocks[:, :abreast].mean(axis=(0, 1)) if abreast else left.mean(axis=0)
-    if usual.std() > max(abs(usual.mean()), 0.5 * blocks.std()):  # the mean of many blocks of a picture is flat
+    usual = blocks[..., :abreast].mean(axis=(0, 3)) if abreast else left.mean(axis=2)
+    spread = usual.std()
+    if spread > abs(usual.mean()) and spread > 0.5 * blocks.std():  # the mean of many blocks of a picture is flat
         return Seams([ANOTHER_MATRIX], False)
     return Seams([], unrelated)
 
 
+@functools.cache
+def _shuffled(count: int) -> Array:
+    return np.random.default_rng(0).permutation(count)
+
+
 def _means_are_shuffled(pairs: Array) -> bool:
     """Whether the blocks differ in brightness, beyond texture and noise, and neighbours do not share it."""
-    means = pairs.mean(axis=(2, 3))
+    means = pairs.mean(axis=(1, 2))
     left, right = means - means.mean()
-    detail = np.sqrt(pairs.var(axis=(2, 3)).mean())
-    are_varied = means.std() > max(VARIED, 3 / pairs.shape[2]) * detail
+    detail = np.sqrt(pairs.var(axis=(1, 2)).mean())
+    are_varied = means.std() > max(VARIED, 3 / pairs.shape[1]) * detail
     return bool(are_varied and abs(np.mean(left * right)) < 0.5 * means.var())
 
 
@@ -94,7 +103,14 @@ def _neighbours(grid: Grid, direction: tuple[int, int]) -> Array:
 
 
 def _on_a_lattice(grid: Grid, stride: int, direction: tuple[int, int]) -> Array:
-    first = np.unique((np.arange(MOST_PAIRS) * GOLDEN % 1 * grid.count).astype(int))
-    second = np.minimum(first + np.dot(direction, (grid.per_row, 1)), grid.count - 1)
-    is_next = (grid.positions[second] - grid.positions[first] == np.multiply(direction, stride)).all(axis=1)
-    return np.array([first, second])[:, is_next]
+    down, across = direction
+    first = _spread_evenly(grid.count)
+    pairs = np.array([first, np.minimum(first + (down * grid.per_row + across), grid.count - 1)])
+    here, there = grid.positions.take(pairs, axis=0)
+    rows, columns = (there - here).T
+    return pairs[:, (rows == down * stride) & (columns == across * stride)]
+
+
+@functools.lru_cache(16)
+def _spread_evenly(count: int) -> Array:
+    return np.unique((np.arange(MOST_PAIRS) * GOLDEN % 1 * count).astype(int))

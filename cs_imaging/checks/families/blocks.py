@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._types import Array
 from ...blocks.prediction import left_out, may_hold_errors
 from ...blocks.readings import BlockReadings
 from ...decoding.decoder import Decoder
@@ -37,10 +38,14 @@ def has_alarming_blocks(blocks: BlockReadings) -> bool:
     values = blocks.values.reshape(-1, len(blocks.matrix))
     with np.errstate(over="ignore", invalid="ignore"):
         candidates = may_hold_errors(blocks.matrix, values, ALARMING)
-    if not len(candidates):
+
+    def are_alarming(usual: Array) -> bool:
+        numbers = np.append(usual, candidates)
+        weights = None if blocks.weights is None else blocks.weights.reshape(values.shape)[numbers]
+        deviations, spreads = left_out(blocks.matrix, values[numbers], weights, usual=slice(len(usual)))
+        return bool((np.abs(deviations) > ALARMING * spreads).any())
+
+    # Usual blocks only widen the spreads, so most candidates are cleared without them.
+    if not len(candidates) or not are_alarming(candidates[:0]):
         return False
-    sample = np.linspace(0, len(values) - 1, min(2 * MOST_PAIRS, len(values))).astype(int)  # shows what is usual
-    numbers = np.append(sample, candidates)
-    weights = None if blocks.weights is None else blocks.weights.reshape(values.shape)[numbers]
-    deviations, spreads = left_out(blocks.matrix, values[numbers], weights, usual=slice(len(sample)))
-    return bool((np.abs(deviations) > ALARMING * spreads).any())
+    return are_alarming(np.linspace(0, len(values) - 1, min(2 * MOST_PAIRS, len(values))).astype(int))
