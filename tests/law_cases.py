@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from helpers import coil_maps, tomography
+from helpers import centred_fft, coil_maps, tomography
 from skimage.restoration import denoise_tv_chambolle
 
 import cs_imaging as cs
@@ -30,6 +30,7 @@ LAYOUTS = {
     "frames": (4, (32, 32), None),
     "frames of one band": (4, (25, 32), 1),
     "frames in colour": (4, (24, 24), 3),
+    "complex frames": (4, (32, 32), None),
     "many frames": (20, (24, 24), None),
 }
 STILL = ("grey", "odd", "tiny", "one band", "colour", "five bands", "many bands")
@@ -61,6 +62,49 @@ def snapshot(**options):
 def coils(shape, frames, ratio, rng):
     lines = (rng.random(shape[0]) < ratio) | (abs(np.arange(shape[0]) - shape[0] // 2) < 4)
     return cs.Coils(shape, maps=coil_maps(shape[0], 3), mask=lines)
+
+
+class Instrument(NamedTuple):
+    """For readings that `measure` does not simulate."""
+
+    name: str
+    plane: tuple[int, int]
+    forward: Callable
+    measurements: Callable
+    gain: float = 1.0
+
+
+def fringes(shape, frames, ratio, rng):
+    height, width = plane = shape[:2]
+    cycles = np.argwhere(np.ones((height, (width + 1) // 2))) - (height // 2, 0)
+    cycles = cycles[np.argsort(np.hypot(*cycles.T))[: round(ratio * len(cycles))]]
+    phases = np.tensordot(cycles / plane, np.indices(plane), 1)[:, None] + np.arange(3)[:, None, None] / 3
+    forward = functools.partial(np.tensordot, 0.5 + 0.5 * np.cos(2 * np.pi * phases.reshape(-1, *plane)))
+    measurements = functools.partial(cs.Fourier(shape, frequencies=cycles).measurements, readout="3-step")
+    return Instrument("fringes", plane, forward, measurements, np.sqrt(height * width) / 2)
+
+
+def coil_series(first_axis):
+    def make(shape, frames, ratio, rng):
+        one = coils(shape, frames, ratio, rng)
+        is_volume = first_axis == "z"
+
+        def forward(images):
+            if is_volume:
+                images = np.fft.fftshift(np.fft.fft(np.fft.ifftshift(images, 0), axis=0, norm="ortho"), 0)
+            return centred_fft(images[:, None] * one.maps)[..., one.mask]
+
+        def measurements(values, noise=None):
+            kspace = np.zeros((*values.shape[:2], *shape), complex)
+            kspace[..., one.mask] = values
+            mask, maps = one.mask, one.maps
+            if is_volume:
+                mask, maps = (np.stack([each] * frames, -3) for each in (mask, maps))
+            return cs.from_kspace(kspace, axes=f"{first_axis} coil y x", mask=mask, maps=maps, noise=noise)
+
+        return Instrument("coil series", shape, forward, measurements)
+
+    return make
 
 
 def blur(shape, frames, ratio, rng):
@@ -102,15 +146,19 @@ SENSINGS = {
     "hadamard": Row(drawn(cs.Hadamard), EVERY_LAYOUT, ("background",)),
     "fourier": Row(drawn(cs.Fourier), EVERY_LAYOUT),
     "fourier lines": Row(drawn(cs.Fourier, selection="lines"), EVERY_LAYOUT),
-    "pixels": Row(drawn(cs.Pixels), EVERY_LAYOUT),
-    "patterns": Row(patterns, (*STILL, "complex"), ("background",)),
-    "snapshot": Row(snapshot(), VIDEO, ("background", "saturation")),
+    "fringes": Row(fringes, STILL),
+    "pixels": Row(drawn(cs.Pixels), EVERY_LAYOUT, ("photons", "line offsets")),
+    "patterns": Row(patterns, (*STILL, "complex"), ("photons", "background")),
+    "snapshot": Row(snapshot(), VIDEO, ("photons", "background", "saturation")),
     "bayer": Row(snapshot(bayer="GRBG"), ("frames in colour",), ("background", "saturation")),
     "coils": Row(coils, ("complex",)),
+    "coils in time": Row(coil_series("time"), ("complex frames",)),
+    "coils in slices": Row(coil_series("slice"), ("complex frames",)),
+    "coils in a volume": Row(coil_series("z"), ("complex frames",)),
     "blur": Row(blur, STILL),
     "every other row": Row(every_other_row, (*STILL, "complex")),
     "dispersing": Row(dispersing, ("colour", "five bands")),
-    "tomography": Row(views, ("five bands",)),
+    "tomography": Row(views, ("five bands",), ("background",)),
 }
 
 
@@ -128,8 +176,8 @@ def scene(layout, rng):
     video = np.array([picture[top + k // 2 :, left + k :][:height, :width] for k in range(frames or 1)])
     video = (video - video.min()) * (WHITE / (np.ptp(video) or 1))
     image = video[slice(None) if frames else 0, ..., slice(None) if bands else 0]
-    if layout == "complex":
-        y, x = np.indices(image.shape) / height - 0.5
+    if "complex" in layout:
+        y, x = np.indices((height, width)) / height - 0.5
         return image * np.exp(1j * (x + 2 * y**2))
     return image
 
@@ -144,6 +192,10 @@ class Case:
     sigma: float | np.ndarray  # the true noise
     given: dict = field(default_factory=dict)  # to the sensing's `measurements`
     options: dict = field(default_factory=dict)  # of `reconstruct`
+
+    @property
+    def plane(self):
+        return self.sensing.plane if isinstance(self.sensing, Instrument) else self.sensing.axes.plane
 
     def giving(self, **given):
         return replace(self, given=self.given | given)
@@ -181,24 +233,41 @@ def with_uneven_noise(case, rng):
     return replace(case, values=values, sigma=sigma).giving(noise=sigma)
 
 
+def with_photons(case, rng):
+    if np.iscomplexobj(case.truth):
+        return case
+    light = case.sensing.forward(case.truth)
+    return replace(case, values=rng.poisson(light).astype(float), sigma=np.sqrt(light + 1)).giving(noise="poisson")
+
+
+def with_line_offsets(case, rng):
+    """Without a slow part, which nothing tells from the picture."""
+    offsets = np.diff(rng.normal(0, 7, case.plane[0] + 1))[:, None, None]
+    image = np.broadcast_to(offsets, case.sensing.axes.fixed(case.truth).transpose(0, 2, 3, 1).shape)
+    values = case.values + case.sensing.forward(image.reshape(case.truth.shape))
+    return replace(case, values=values).giving(background="lines")
+
+
 def with_gaps(case, rng):
-    """The largest readings stay, since a picture cannot do without them."""
+    """The largest readings and the widest fringes stay, since a picture cannot do without them."""
     lost = (rng.random(case.values.shape) < 0.04) & (np.abs(case.values) < np.quantile(np.abs(case.values), 0.9))
+    if case.sensing.name == "fringes":
+        lost[: len(lost) // 5] = False
     return replace(case, values=np.where(lost, np.nan, case.values))
 
 
 def with_background(case, rng):
-    return replace(case, values=case.values + 20 * case.sensing.gain).giving(background="constant")
+    return replace(case, values=case.values + round(20 * case.sensing.gain)).giving(background="constant")
 
 
 def with_saturation(case, rng):
-    full = np.nanquantile(case.values, 0.97)
+    full = np.nanquantile(case.values, 0.97, method="lower")
     return replace(case, values=np.minimum(case.values, full)).giving(saturation=full)
 
 
 def with_denoiser(case, rng):
     def denoise(image, sigma):
-        assert image.shape == case.truth.shape
+        assert image.shape == case.truth.shape or "coils in" in case.name  # whose images may come one by one
         if np.iscomplexobj(image):
             return denoise(image.real, sigma) + 1j * denoise(image.imag, sigma)
         return denoise_tv_chambolle(image, weight=sigma, max_num_iter=10)
@@ -214,6 +283,8 @@ def with_bounds(case, rng):
 OPTIONS = {
     "stated noise": lambda case, rng: case.giving(noise=case.sigma),
     "uneven noise": with_uneven_noise,
+    "line offsets": with_line_offsets,
+    "photons": with_photons,
     "background": with_background,
     "saturation": with_saturation,
     "gaps": with_gaps,
@@ -235,10 +306,15 @@ def draw_case(seed, without=()):
     ratio = rng.choice([0.25, 0.5, 1.0], p=[0.5, 0.35, 0.15])
     sensing = row.make(truth.shape[bool(frames) :], frames, ratio, rng)
     sigma = rng.choice([0, 2, 8]) * sensing.gain
-    values = cs.measure(truth, sensing=sensing, noise=sigma, seed=rng).values
+    if isinstance(sensing, Instrument):
+        values = sensing.forward(truth)
+        values += sigma * noise_like(values, rng)
+    else:
+        values = cs.measure(truth, sensing=sensing, noise=sigma, seed=rng).values
     method = rng.choice(["linear", "joint", "nonlocal", *["blocks"] * (sensing.name == "blocks")])
     allowed = [name for name in OPTIONS if name in row.takes or name not in SPECIAL]
     chosen = [name for name in allowed if rng.random() < (0.6 if name == "stated noise" else 0.2)]
+    without = [*without, *["line offsets"] * ("photons" in chosen), *["uneven noise"] * ("coils in" in kind)]
     chosen = [name for name in chosen if name not in without]
     name = f"{kind} at {ratio}, {layout}, noise {sigma / sensing.gain:g}, {method}, {chosen}"
     case = Case(name, row, sensing, truth, values, sigma, options={"method": str(method), "threads": 1})

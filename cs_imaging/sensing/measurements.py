@@ -18,6 +18,7 @@ from .._pixels import DEPTHS, checked_range, depth_for
 from .._types import Array, Options
 from ..io.archives import save_archive
 from .axes import Axes
+from .noise import without_the_worthless
 from .photons import POISSON
 from .pieces import Piece, in_pieces
 from .protocol import Sensing
@@ -286,7 +287,7 @@ class Measurements:
 
     def corrected(self) -> tuple[Measurements, Sequence[str], Sequence[str]]:
         """See `Sensing.corrected`. Also its notes and its doubts."""
-        sensing, readings, notes, doubts = self.sensing.corrected(self.readings)
+        sensing, readings, notes, doubts = self.sensing.corrected(without_the_worthless(self.readings))
         return Measurements.of(sensing, readings, expects_gaps=True), notes, doubts
 
     def pieces(self, whole: bool = False) -> Iterator[Piece]:

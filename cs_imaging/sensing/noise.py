@@ -46,12 +46,18 @@ def checked_noise(noise: object) -> Noise:
     return read_only(noise.astype(float))
 
 
+def without_the_worthless(readings: Readings) -> Readings:
+    """An infinite level, which is kept as the largest float, says that a reading was never taken."""
+    noise = readings.noise
+    return readings.without(noise == np.finfo(float).max) if isinstance(noise, np.ndarray) else readings
+
+
 def with_one_level(readings: Readings) -> tuple[Readings, float | None]:
     """A level for each reading becomes their weights, and the level of those that say most about the image."""
     noise = readings.noise
     if not isinstance(noise, np.ndarray):
         return readings, noise
-    stated = noise[(noise > 0) & readings.counted & (noise < np.finfo(float).max)]
+    stated = noise[(noise > 0) & without_the_worthless(readings).counted]
     if not len(stated):
         return replace(readings.without(noise > 0), noise=0.0), 0.0
     influence = np.minimum(np.quantile(stated, PRECISE_SHARE, method="lower") / stated, 1)
