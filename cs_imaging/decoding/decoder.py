@@ -19,7 +19,7 @@ from .problem import Problem
 from .stages import Setting, Stage
 from .texture import toward_linear
 
-# `linear`, fitted on the images of `scripts/fit_schedules.py`.
+# `linear`, fitted on the images of `scripts/fitting_cases.py`.
 WIDEST_SMOOTHING = 1.0  # pixels, at the first step and a rate of 1
 NARROWEST_SMOOTHING = 0.3  # at the last step
 LINEAR_MOMENTUM = 0.8

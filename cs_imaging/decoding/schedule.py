@@ -10,7 +10,7 @@ from .loop import Steps
 
 REFERENCE_RATE = 0.1  # measurements per pixel, for which a schedule states its thresholds
 FEWEST_STEPS = 2
-# Fitted with the schedules, on the images of `scripts/fit_schedules.py`.
+# Fitted with the schedules, on the images of `scripts/fitting_cases.py`.
 HIGHEST_RATE = 1.2  # beyond it, more measurements change no threshold
 TRUST_POWER = 1 / 3  # the denoiser's error falls with the rate, by this power
 # A small, bright part gets steps of its own first. Fitted on scikit-image's camera, with hot pixels and glints.

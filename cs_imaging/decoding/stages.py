@@ -17,7 +17,7 @@ from .channels import Decorrelated, without_phase
 from .loop import Denoiser
 from .schedule import Schedule
 
-# Fitted on the images of `scripts/fit_schedules.py`.
+# Fitted on the images of `scripts/fitting_cases.py`.
 WIDE_UNTIL = 0.75  # the share of the steps of `joint` in which wide windows take turns
 WIDE_GAIN = 1.4  # on their threshold
 COUPLING = 0.1  # see `filter_groups`. Fitted on scikit-image's astronaut.

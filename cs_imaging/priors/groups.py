@@ -21,7 +21,7 @@ from .matching import STRIP, Search, lattice, match
 REGION = 60  # regions that run together are at least this far apart, so their groups share no pixel
 STILL = Search(2 * STRIP)
 MOVING = Search(STRIP, 8, (REGION - STRIP - max(LARGEST_PATCH, LANES)) // 2)  # as far as regions allow
-# Fitted on the images of `scripts/fit_schedules.py`.
+# Fitted on the images of `scripts/fitting_cases.py`.
 TAPER = 0.3  # how much less a patch's rim counts than its middle, where patches are averaged
 DISTANCE_HANDICAP = 0.3  # nearby patches are a safer bet: see `Search.handicap`
 OUTLIER = 30  # groups this much busier than most, as around a hot pixel, are left out of `unlikeness`

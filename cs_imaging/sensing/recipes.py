@@ -1,7 +1,7 @@
 """The recipe with which each sort of readings is decoded.
 
-Unless a comment names others, the numbers were fitted on the images of `scripts/fit_schedules.py`, which fits the
-schedules again. `docs/quality.md` lists what else guided them.
+Unless a comment names others, the numbers were fitted on the images of `scripts/fitting_cases.py`.
+`scripts/fit_schedules.py` fits any of the schedules again, and `docs/quality.md` lists what else guided them.
 """
 
 from dataclasses import replace

@@ -30,7 +30,7 @@ class Density:
         return np.sqrt(u * u + v * v + 2 * self.off_axis * u * v) * (self.floor + draw.uniform)
 
 
-# Fitted for `nonlocal` at ratio 0.1, on the images that `scripts/fit_schedules.py` names.
+# Fitted for `nonlocal` at ratio 0.1, on the images that `scripts/fitting_cases.py` names.
 DENSITIES = {"hadamard": Density(0.28, 0.3), "fourier": Density(0.4, 0.31)}
 LINE_POWER = 2.0
 GOLDEN_RATIO = (math.sqrt(5) - 1) / 2  # as a step, it spreads any run of frames evenly

@@ -38,7 +38,7 @@ from ..readings import Readings, with_gaps
 from ..recipes import RECIPES
 
 EXCERPT = 128  # the side of the square in which trials are run, unless that is under six blocks
-# Chosen with the recipe "overlapping", on the images of `scripts/fit_schedules.py`.
+# Chosen with the recipe "overlapping", on the images of `scripts/fitting_cases.py`.
 QUICK_RATE = 0.42  # measurements per pixel, up to which it loses nothing
 QUICK_TOLERANCE = 0.3  # of its projections
 
