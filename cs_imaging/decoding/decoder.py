@@ -154,7 +154,12 @@ class Decoder:
         result = x.copy()
         if not noise:
             self.project(x, 0.0, result, thorough=True)
+            if self.problem.is_calibrated and self._misfit(result) > self._misfit(x) / 2:
+                result = x.copy()  # what is left is the error of A, which that projection only magnifies
         return self.within_limits(result, noise) if self.limits else result
+
+    def _misfit(self, x: Array) -> float:
+        return float(np.linalg.norm(self.problem.misses(x) * self.problem.counted))
 
     def _smoothed(self, noise: float, count: int, watch: Watch | None = None) -> Array:
         problem = self.problem

@@ -41,6 +41,7 @@ class Problem:
     recipe: Recipe
     background: Array | None = None  # (n, k): each run of n readings holds an unknown mix of these columns
     complete: bool = False  # the readings leave only one image, which one projection finds
+    is_calibrated: bool = False  # A was measured itself, so exact readings may not fit it
     shared_sampling: bool = False  # every band has the same rows
     first_guess: Callable[["Problem"], Array] | None = None  # in place of the flat image that fits best
     start: Callable[["Problem", float, Workers], Array] | None = None  # for a noise level, in place of a short `linear`

@@ -292,3 +292,14 @@ def test_siemens_files(data, cli):
     files = data / "mri/radial.dat", "--trajectory", data / "mri/radial.seq", "--mask", "spokes.npy"
     assert "warning" not in cli("reconstruct", *files, "-o", "x.cfl").err
     assert scored(np.fromfile("x.cfl", "F").reshape(256, 256).T, complete.values.reshape(4, 256, 256)) > 28.5
+
+
+def test_a_true_noise_of_zero_does_not_magnify_the_error_of_the_maps():
+    coils = np.array([cs.read_image("sample:camera")[::8, ::8] / (X + 1j * Y - 2 * 1j**coil) for coil in range(4)])
+    lines = (np.arange(N) % 4 == 0) | (np.abs(np.arange(N) - N // 2) < 8)
+    kspace = centred(fft2, coils)
+    stated, estimated = (
+        scored(cs.reconstruct(cs.from_kspace(kspace, mask=lines, noise=noise), method="joint"), kspace)
+        for noise in (0, None)
+    )
+    assert stated > estimated - 0.5

@@ -209,6 +209,7 @@ class Coils(Sensing):
             shape=(1, 2 * len(self._sets), *self.axes.plane),
             projection=self._projection,
             first_guess=self._gridded,
+            is_calibrated=True,
         )
         if np.abs(points).max(axis=1).min() >= 1:  # without the middle, the start is slow to find the phase
             problem = replace(problem, recipe=replace(problem.recipe, start_steps=LINEAR_STEPS))
