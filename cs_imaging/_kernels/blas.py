@@ -28,9 +28,10 @@ def _set(library: LibController, count: int) -> None:
 
 
 def _hold(libraries: list[LibController]) -> list[tuple[LibController, int]]:
-    """Limit these libraries to one thread, and return the limits that they had."""
-    before = [(library, library.num_threads) for library in libraries]
-    for library in libraries:
+    """Limit these libraries to one thread, and return the limits of those that had more."""
+    counts = ((library, library.num_threads) for library in libraries)
+    before = [(library, count) for library, count in counts if count != 1]
+    for library, _ in before:
         _set(library, 1)
     return before
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from .._checks import choice, integer, real_array, size_text, warn
@@ -143,13 +142,18 @@ class Grid:
 
     def cut(self, plane: Array, blocks: Array) -> Array:
         """These blocks of one channel, each as a row of pixels."""
-        tops, lefts = self.positions[blocks].T
+        tops, lefts = self.positions.take(blocks, axis=0).T
         first = tops.min()
         end = tops.max() + self.block
-        strip = plane[first:end]
+        strip = np.ascontiguousarray(plane[first:end])
         if self.canvas != self.frame:
             strip = np.pad(strip, ((0, end - first - len(strip)), (0, self.canvas[1] - self.frame[1])))
-        return sliding_window_view(strip, (self.block, self.block))[tops - first, lefts].reshape(len(blocks), -1)
+        # A block's row is copied as one item, since NumPy is slow at short inner loops.
+        row = np.dtype((np.void, self.block * strip.itemsize))
+        shape = len(strip) - self.block + 1, strip.shape[1] - self.block + 1, self.block
+        pitch = strip.shape[1] * strip.itemsize
+        windows = np.ndarray(shape, row, strip, strides=(pitch, strip.itemsize, pitch))
+        return windows[tops - first, lefts].view(strip.dtype)
 
     def paste(self, patches: Array, blocks: Array | slice, canvas: Array) -> None:
         """Add rows of pixels to the canvas, at these blocks. The reverse of `cut`."""

@@ -11,7 +11,7 @@ from .._types import Array
 from .grid import Grid
 
 MOST_COMPARED = 2**11  # blocks, which give the misfit to a few per cent
-PIXELS_AT_ONCE = 2**15
+PIXELS_AT_ONCE = 2**17
 
 
 class BlockReadings(NamedTuple):
@@ -35,8 +35,9 @@ class BlockReadings(NamedTuple):
         for channel, plane in enumerate(image):
             for part in slices(len(sample), 1 + PIXELS_AT_ONCE // len(matrix)):
                 blocks = sample[part]
-                values = self.values[channel, blocks]
-                misses = values - largest * (self.grid.cut(plane, blocks) @ matrix).astype(float)
+                values = self.values[channel].take(blocks, axis=0)
+                misses = np.multiply(self.grid.cut(plane, blocks) @ matrix, largest, dtype=float)
+                misses -= values
                 if self.weights is not None:
                     misses *= self.weights[channel, blocks] > 0
                 totals = np.hypot(totals, (norm(misses), norm(values)))
