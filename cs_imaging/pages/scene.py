@@ -66,11 +66,13 @@ class Scene:
             for picture in self.pictures
         ]
         first = magnitude(self._stack(self.pictures[0].pixels)[where])
+        # Beside a spectrum's peak, most of its bands would be black. Each gets a scale of its own.
+        has_white = "band" not in self.axes and fits(first.reshape(-1, *first.shape[-2:]), self.white)
         return {
             "pictures": pictures,
             "axes": [{"name": name, "count": count, "step": steps.get(name, 1)} for name, count in self.axes.items()],
             "colour": self.is_colour,
-            "white": self.white if fits(first.reshape(-1, *first.shape[-2:]), self.white) else None,
+            "white": self.white if has_white else None,
             "origin": [self.origin[0] + rows.start, self.origin[1] + columns.start],
             "offset": [rows.start, columns.start],  # the part of that which is due to the cut
         }

@@ -83,6 +83,11 @@ def test_complex_frames_and_bands_by_keyboard(view):
     assert shown_values(page) == [[pytest.approx(np.angle(video[3, 4, 7, 3]), rel=1e-4)]]
 
 
+def test_a_faint_band_is_not_black(view):
+    spectra = RNG.random((*SHAPE, 5)) * [255, 1, 1, 1, 1]
+    assert np.ptp(on_screen(view(spectra, data_range=255, frames=False))[20:-20, 20:-20]) > 200
+
+
 def test_a_result_brings_its_expected_error(view, photo):
     found = cs.reconstruct(cs.measure(photo, sensing="pixels"), method="linear", uncertainty=True)
     page = view(found)
