@@ -124,6 +124,9 @@ def headline(facts: Options) -> list[Options]:
         "measurements_per_pixel": ("Measurements", ".3g", "per pixel"),
         "seconds": ("Time", ".3g", "s"),
     }
+    if facts.get("seconds", 1) < 0.9995:  # which rounds to under 1000 ms
+        styles["seconds"] = ("Time", ".3g", "ms")
+        facts = facts | {"seconds": 1000 * facts["seconds"]}
     return [
         {"name": name, "label": label, "value": format(facts[name], style).replace("inf", "∞"), "unit": unit}
         for name, (label, style, unit) in styles.items()

@@ -40,6 +40,8 @@ def test_the_report_of_a_run_has_its_facts_warnings_and_command(cli, visit, phot
     found = values_at(page, 30, 40, photo.shape)
     assert found == [[16 * int(photo[30, 40])], [pytest.approx(np.load("out.npy")[30, 40], rel=1e-4)]]
     assert "PSNR {psnr} dB, SSIM {ssim}".format(**numbers(page)) in printed.out
+    time, unit = page.inner_text("[data-name=seconds] dd").split()
+    assert f"in {float(time) / {'s': 1, 'ms': 1000}[unit]:.3g} s" in printed.out
     for line in printed.out.splitlines()[:-2]:
         assert line[10:] in page.inner_text(".pairs")
     assert printed.err.split("warning: ")[1].splitlines()[0] in page.locator(".warning").all_inner_texts()
