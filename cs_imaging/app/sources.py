@@ -13,6 +13,7 @@ import cs_imaging as cs
 from .._checks import choice, integer, number
 from .._pixels import FAINTEST_WHITE, is_stack, known_range
 from .._types import Array, Options
+from ..blocks.matrices import DEFAULT_BLOCK
 from ..io.archives import is_archive
 from ..io.files import reading, suffix_of
 from ..io.images import SAMPLE_PREFIX, is_picture
@@ -90,7 +91,8 @@ class Image:
     def described(self) -> Options:
         sensings = ["hadamard", "fourier", "pixels"]
         facts: Options = {"white": self.white, "crop": None}
-        facts["sensings"] = sensings if self.frames or self.whole.dtype.kind == "c" else ["blocks", *sensings]
+        has_blocks = not self.frames and self.whole.dtype.kind != "c" and min(self.plane) >= DEFAULT_BLOCK
+        facts["sensings"] = ["blocks", *sensings] if has_blocks else sensings
         facts["scale"] = self.white or known_range(self.whole, None) or float(abs(self.whole).max()) or 1.0
         facts["takes_white"] = self.whole.dtype.name != "uint8"
         if self.crop != self.plane:

@@ -198,6 +198,10 @@ def test_every_kind_of_file(page, cli, photo):
     assert "[168:680, 144:656]" in settled(page).text_content("#python")
     check_offers(page, cli)
 
+    cs.write_image("strip.png", photo[:, :6])  # too narrow for a block
+    drop(page, "strip.png")
+    assert "strip.png --sensing hadamard" in page.text_content("#command")
+
     change(page, key="sample:microaneurysms")
     change(page, method="linear")
     cs.write_image("clip.gif", np.stack([photo, photo[::-1], 255 - photo]), frames=True)
