@@ -177,4 +177,6 @@ def _targets(scores: Scores, target: float, found: list[Row]) -> Table:
     if any(need["status"] == "not reached" for need in found):
         remarks.append("Where no ratio reaches it, the best PSNR is in brackets.")
     header = ["run", *scores.axes[:-1], "for the mean", "for the worst image", "which is"]
+    if len(scores.images) == 1:  # which is the mean and the worst
+        header, body = [*header[:-3], "meas./pixel"], [[*row[:-3], row[-2]] for row in body]
     return Table(f"Measurements per pixel that reach {target:g} dB", header, body, remarks, len(scores.axes))
