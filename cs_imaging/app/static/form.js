@@ -48,6 +48,8 @@ export function adopt(source, before) {
   const next = (source.scale ?? 255) / 255;
   for (const name of ["noise", "added"]) byId(name).value = Number(((numberOf(name) * next) / level).toPrecision(3));
   level = next;
+  const unit = level === 1 ? "σ, in grey levels" : "σ, in image units";
+  for (const name of ["noise", "added"]) field(name).querySelector("small").textContent = unit;
   if (source.measured && !before?.measured) byId("method").value = source.measured === "blocks" ? "blocks" : "nonlocal";
   placeSliders();
 }

@@ -24,6 +24,7 @@ const shown = Object.fromEntries(Object.keys(USES).map((name) => [name, { pins: 
 
 const viewer = new Viewer(byId("viewer"), {
   ownsWheel: !narrow.matches,
+  mode: narrow.matches ? "wipe" : "side", // on a phone, that keeps both pictures large
   pick: (pixel) => closeUp.open(shown[use].message, pixel),
   room: () => {
     if (narrow.matches) return innerHeight * 0.5;
@@ -141,7 +142,6 @@ watch(byId("reconstruct"), run);
 watch(byId("approximate"), run);
 watch(byId("compare"), () => document.body.ariaBusy === "true" || rest());
 byId("compare").addEventListener("submit", () => run("run"));
-if (narrow.matches) viewer.state.mode = "wipe"; // which keeps both pictures large
 enableCopying();
 document.querySelector("[data-use]").setAttribute("aria-pressed", true);
 draw();

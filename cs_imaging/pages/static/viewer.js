@@ -15,13 +15,15 @@ const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowR
 
 export class Viewer {
   state = { mode: "side", quantity: "picture", first: 0, second: 1, along: [], wipe: 0.5, probe: null, mark: null };
+  #arrangement; // the mode for several pictures, which outlasts a scene of one
   #levels = {}; // by the kind of layer
   #panels = [];
   #ranges = new Map();
   #painted = new Map();
 
   /** `pick` hears of a click on a pixel. `room` gives the height that the panels may take. */
-  constructor(root, { pick = () => {}, room = () => innerHeight - 230, ownsWheel = false } = {}) {
+  constructor(root, { pick = () => {}, room = () => innerHeight - 230, ownsWheel = false, mode = "side" } = {}) {
+    this.#arrangement = mode;
     Object.assign(this, { root, pick, room, ownsWheel });
     this.toolbars = new Toolbars(this);
     const attributes = { class: "stage", tabindex: 0, role: "group", "aria-label": "Pictures" };
@@ -58,10 +60,10 @@ export class Viewer {
     this.#ranges.clear();
     this.#painted.clear();
     this.root.hidden = false;
-    const { mode, quantity, first, second, along } = this.state;
+    const { quantity, first, second, along } = this.state;
     const last = scene.pictures.length - 1;
     this.set({
-      mode: this.modes.includes(mode) ? mode : "side",
+      mode: last ? this.#arrangement : "side",
       quantity: offered[quantity] ? quantity : "picture",
       first: Math.min(first, last),
       second: Math.min(second, last),
@@ -72,6 +74,7 @@ export class Viewer {
   set(changes) {
     const state = Object.assign(this.state, changes);
     const { pictures } = this.scene;
+    if (pictures.length > 1) this.#arrangement = state.mode;
     const mayChoose = pictures.length > 2 && changes.mode !== "wipe";
     if (state.first === state.second && !mayChoose) state.second = (state.first + 1) % pictures.length;
     const groups = {
