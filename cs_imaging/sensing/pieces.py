@@ -115,20 +115,28 @@ def _band_groups(whole: Piece) -> list[Array] | None:
 
 
 def _bands_of_like_spread(readings: Readings) -> list[Array]:
-    values = readings.values.swapaxes(0, 1)
-    counted = readings.counted.swapaxes(0, 1)
-    spreads = np.array([_spread(*band) for band in zip(values, counted, strict=True)])
+    spreads = _spreads(readings)
     order = np.argsort(spreads)
     rising = spreads[order]
     is_gap = (rising[1:] > OTHER_UNITS * rising[:-1]) & (rising[:-1] > 0)
     return [np.sort(group) for group in np.split(order, np.flatnonzero(is_gap) + 1)]
 
 
-def _spread(values: Array, counted: Array) -> float:
-    """Of a sample of one band's readings. For a flat band it is their size."""
-    evenly = np.linspace(0, values.size - 1, min(values.size, MOST_COMPARED)).astype(int)
-    places = np.unravel_index(evenly, values.shape)
-    sample = values[places][counted[places]].real
-    if not len(sample):
-        return 0.0
-    return float(np.ptp(np.quantile(sample, (0.05, 0.95))) or np.ptp(sample) or abs(sample[0]))
+def _spreads(readings: Readings) -> Array:
+    """Of a sample of each band's readings. For a flat band it is their size."""
+    shape = readings.values[:, 0].shape
+    evenly = np.linspace(0, math.prod(shape) - 1, min(math.prod(shape), MOST_COMPARED)).astype(int)
+    places = np.s_[:, *np.unravel_index(evenly, shape)]
+    values, counted = (array.swapaxes(0, 1)[places] for array in (readings.values.real, readings.counted))
+    rising = np.sort(np.where(counted, values, np.inf))
+    last = counted.sum(axis=1) - 1
+    rising[last < 0] = 0
+    bands = np.arange(len(rising))
+
+    def quantiles(share: float) -> Array:
+        below, beyond = np.divmod(share * np.maximum(last, 0), 1)
+        low, high = (rising[bands, np.minimum(below.astype(int) + k, last)] for k in (0, 1))
+        return low + beyond * (high - low)
+
+    choices = quantiles(0.95) - quantiles(0.05), quantiles(1) - quantiles(0), np.abs(rising[:, 0])
+    return np.select([choice > 0 for choice in choices], choices)
