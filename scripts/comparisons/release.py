@@ -8,18 +8,21 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+import cs_imaging as cs
 from cs_imaging.studies.tables import Table
 
 from .common import data_folder, race
+from .whole import five_materials
 
-RELEASE = "f13e99b"
-ONE_ROW_AT_A_TIME = "146ff8c"  # the last release whose benchmark ran so
+RELEASE = "146ff8c"
 CHECKOUT = Path(__file__).parents[2]
 # A process for each tree. It runs each line that it is sent, and answers with the value of `answer`.
 _SERVER = """
@@ -46,10 +49,13 @@ hadamard = cs.measure(monarch, sensing="hadamard", ratio=0.1)
 _WHOLE = "found = cs.reconstruct(hadamard, method='{}')"
 _PAPER = "found = cs.reconstruct(overlapping, preset='paper', solver='{}')"
 _SPARSE = "found = cs.reconstruct(sparse, method='{}')"
+_NEW = (
+    "found = cs.reconstruct(overlapping.sensing.measurements(overlapping.values, noise=0)"  # whose checks are not kept
+)
 _CAMERA = "cs.psnr(camera, found)"
 _WORK = {  # what is timed, what scores it, the rounds, and the calls in each
-    "blocks, 512×512, ratio 0.4": ("found = cs.reconstruct(overlapping)", _CAMERA, 15, 8),
-    "the same, with all checks": ("found = cs.reconstruct(overlapping, full_output=True).image", _CAMERA, 9, 3),
+    "blocks, 512×512, ratio 0.4": (_NEW + ")", _CAMERA, 15, 8),
+    "the same, with full_output": (_NEW + ", full_output=True).image", _CAMERA, 9, 3),
     "the same, ipp-scad under paper": (_PAPER.format("ipp-scad"), _CAMERA, 9, 2),
     "the same, isp-hard under paper": (_PAPER.format("isp-hard"), _CAMERA, 9, 2),
     "joint, 512×512, blocks at 0.1": (_SPARSE.format("joint"), _CAMERA, 7, 1),
@@ -82,20 +88,54 @@ def _row(name: str, seconds: dict[str, float], *scores: float) -> list[str]:
 _HEADER = ["", f"seconds at {RELEASE}", "seconds now", "times as fast", "PSNR"]
 
 
-def warm() -> Table:
-    rows, settings = [], os.environ | {"CS_IMAGING_DATA": str(Path(os.environ["CS_IMAGING_DATA"]).resolve())}
+@contextmanager
+def servers(setup: str) -> Iterator[dict[str, Callable[[str], Any]]]:
+    """For each tree, a function that runs code in a process of that tree, and gives its `answer`."""
+    settings = os.environ | {"CS_IMAGING_DATA": str(data_folder().resolve())}
+    start = partial(subprocess.Popen, [sys.executable, "-c", _SERVER], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     with trees() as both, ExitStack() as stack:
-        start = partial(
-            subprocess.Popen, [sys.executable, "-c", _SERVER], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-        )
-        servers = {name: stack.enter_context(start(cwd=tree, env=settings, text=True)) for name, tree in both.items()}
-        for server in servers.values():
-            _ask(server, _SETUP)
+        asks = {
+            name: partial(_ask, stack.enter_context(start(cwd=tree, env=settings, text=True)))
+            for name, tree in both.items()
+        }
+        for ask in asks.values():
+            ask(setup)
+        yield asks
+
+
+def warm() -> Table:
+    rows = []
+    with servers(_SETUP) as asks:
         for name, (work, score, rounds, burst) in _WORK.items():
-            runners = {tree: partial(_ask, server, work) for tree, server in servers.items()}
-            _, seconds = race(runners, rounds, burst)
-            rows.append(_row(name, seconds, *(_ask(server, f"answer = {score}") for server in servers.values())))
+            _, seconds = race({tree: partial(ask, work) for tree, ask in asks.items()}, rounds, burst)
+            rows.append(_row(name, seconds, *(ask(f"answer = {score}") for ask in asks.values())))
     return Table(f"Warm, against {RELEASE}", _HEADER, rows)
+
+
+def many_bands() -> Table:
+    """Only the scan's noise is unknown, and it is scored on the pixels that were not visited."""
+    cube = five_materials(512)
+    raman = cs.read_image(data_folder() / "scan/raman.wdf")
+    hadamard = "sensing = cs.Hadamard((64, 64), ratio=0.25); scored = ..."
+    scan = "scored = np.random.default_rng(0).random((20, 20)) >= 0.3; sensing = cs.Pixels((20, 20), mask=~scored)"
+    cases = {
+        "64×64×512, hadamard at 0.25": (cube, f"{hadamard}; taken = cs.measure(cube, sensing=sensing)"),
+        "the same, with a noise of 2": (cube, f"{hadamard}; taken = cs.measure(cube, sensing=sensing, noise=2)"),
+        "raman.wdf at 30 %": (raman, f"{scan}; taken = sensing.measurements(sensing.forward(cube))"),
+    }
+    warm_up = "cs.reconstruct(cs.measure(cube[..., ::100], sensing=sensing, noise=1))"
+    score = "answer = float(10 * np.log10(np.ptp(cube) ** 2 / np.mean((found - cube)[scored] ** 2)))"
+    rows = []
+    with tempfile.TemporaryDirectory() as folder, servers("import numpy as np, cs_imaging as cs") as asks:
+        path = str(Path(folder, "cube.npy"))
+        for name, (image, measuring) in cases.items():
+            np.save(path, image)
+            for ask in asks.values():
+                ask(f"cube = np.load({path!r}); {measuring}; {warm_up}")
+            runners = {tree: partial(ask, "found = cs.reconstruct(taken)") for tree, ask in asks.items()}
+            _, seconds = race(runners, rounds=3, warm_up=False)
+            rows.append(_row(name, seconds, *(ask(score) for ask in asks.values())))
+    return Table(f"Bands that share their samples, against {RELEASE}", _HEADER, rows)
 
 
 def first_runs() -> Table:
@@ -132,10 +172,10 @@ def default_benchmark() -> Table:
         keys = "image", "ratio", "solver", "trial"
         return {tuple(row[key] for key in keys): (float(row["psnr"]), float(row["ssim"])) for row in rows}
 
-    with trees(ONE_ROW_AT_A_TIME) as both:
+    with trees() as both:
         scores, seconds = race({name: partial(benchmark, tree) for name, tree in both.items()}, rounds=3)
     (before, now), (slow, fast) = scores.values(), seconds.values()
     change = max(abs(old - new) for key in before for old, new in zip(before[key], now[key], strict=True))
-    header = ["rows", f"seconds at {ONE_ROW_AT_A_TIME}", "seconds now", "times as fast", "largest change of a score"]
+    header = ["rows", f"seconds at {RELEASE}", "seconds now", "times as fast", "largest change of a score"]
     row = [str(len(now)), f"{slow:.1f}", f"{fast:.1f}", f"{slow / fast:.2f}", f"{change:.0e}"]
     return Table("The default benchmark on Set11", header, [row])

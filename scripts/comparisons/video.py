@@ -13,8 +13,9 @@ import cs_imaging as cs
 from cs_imaging.studies.tables import Table
 
 from .common import data_folder
-from .release import RELEASE, trees
+from .release import trees
 
+RELEASE = "f13e99b"  # the last that decoded each frame alone
 CLIPS, RATIO = ("bunny", "cockatoo", "plant"), 0.05
 TV_WEIGHTS, TV_STEPS = (0.05, 0.15, 0.5), 60  # for a video in [0, 1]
 _ALONE = f"""
@@ -45,7 +46,7 @@ def timed(video: np.ndarray, recover: partial) -> tuple[float, float]:
 
 def clips() -> Table:
     rows = []
-    with trees() as both:
+    with trees(RELEASE) as both:
         for name in CLIPS:
             video = np.load(path := (data_folder() / f"video/{name}.npy").resolve())[:8]
             said = subprocess.run(

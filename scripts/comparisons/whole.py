@@ -1,4 +1,4 @@
-"""`joint` and `nonlocal` against total variation, from the same measurements."""
+"""`joint` and `nonlocal` against total variation, from the same measurements, and their time for many bands."""
 
 from functools import partial
 
@@ -49,3 +49,25 @@ def against_total_variation() -> Table:
             rows.append([name, label, f"{taken[0].measurements_per_pixel:.3f}", f"{quality(recover):.2f}", *time])
     header = ["", "blocks", "meas./pixel", "mean PSNR", "seconds", "time over TV"]
     return Table("house, barbara and Monarch (256×256) at ratio 0.1", header, rows)
+
+
+def five_materials(bands: int) -> np.ndarray:
+    """64×64, with 255 at its brightest. Each material has a sample picture for its amounts, and four random peaks."""
+    rng = np.random.default_rng(0)
+    cube = np.zeros((64, 64, bands))
+    for name in ("camera", "astronaut", "coffee", "chelsea", "cell"):
+        amounts = np.atleast_3d(cs.read_image(f"sample:{name}"))[:256, 100:356].reshape(64, 4, 64, -1).mean(axis=(1, 3))
+        peaks = np.subtract.outer(np.linspace(0, 1, bands), rng.random(4)) / rng.uniform(0.01, 0.1, 4)
+        cube += np.multiply.outer(amounts, 0.1 + np.exp(-(peaks**2)).sum(axis=1))
+    return cube * (255 / cube.max())
+
+
+def growth_with_bands() -> Table:
+    sensing = cs.Hadamard((64, 64), ratio=0.25)
+    counts = 51, 512, 4096
+    rows = []
+    for noise in (0, 2):
+        taken = {str(bands): cs.measure(five_materials(bands), sensing=sensing, noise=noise) for bands in counts}
+        _, seconds = race({bands: partial(cs.reconstruct, each) for bands, each in taken.items()}, rounds=3)
+        rows.append([str(noise), *(f"{time:.2f}" for time in seconds.values())])
+    return Table("Seconds for 64×64 under hadamard at 0.25", ["noise", *(f"{n} bands" for n in counts)], rows)
