@@ -254,6 +254,17 @@ def test_cancel_stops_work_that_would_take_many_minutes(page):
     assert titles(page) == ["Original", "Reconstruction"]
 
 
+def test_work_stops_once_nobody_listens(address):
+    """It needs no browser, so that it also runs on the oldest Starlette and Uvicorn."""
+    place = urlsplit(address)
+    asked = {"source": {"key": "sample:astronaut"}, "sensing": "blocks", "ratio": 0.2}
+    with closing(http.client.HTTPConnection(place.netloc, timeout=120)) as connection:
+        connection.request("POST", f"{place.path}tabs/t/reconstruct", json.dumps(asked | {"solver": "nesta"}))
+        with connection.getresponse() as response:
+            assert response.read(8)
+    assert '"result"' in request(address, "tabs/t/reconstruct", json.dumps(asked))[1]  # it waits for the other
+
+
 @slow
 def test_the_server_answers_only_its_own_page(address):
     place = urlsplit(address)
