@@ -90,7 +90,8 @@ def _times(page: Any, image: np.ndarray, sensing: str, method: str) -> list[str]
         page.evaluate(MOVE, [0.9])
         turns.append([*turn, page.evaluate(MOVE, drag)])
     own, single, dragged = map(statistics.median, zip(*turns, strict=True))
-    return [f"{value:.0f}" for value in (own, single, single - own, dragged, 2 * (own + ALLOWANCE))]
+    more = statistics.median(app - alone for alone, app, _ in turns)
+    return [f"{value:.0f}" for value in (own, single, more, dragged, 2 * (own + ALLOWANCE))]
 
 
 def report() -> Table:
