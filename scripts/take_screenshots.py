@@ -1,5 +1,6 @@
 """Take the screenshots in docs/, of the real app and of a real report. Needs Playwright and Chromium."""
 
+import io
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ def app(page: Any) -> None:
         page.select_option("#sensing", "hadamard")
         page.select_option("#method", "nonlocal")
         settle(page)
-        save(page, "app.png")
+        save(page, "app.webp")
 
         page.select_option("#key", "sample:astronaut")
         settle(page)
@@ -39,7 +40,7 @@ def app(page: Any) -> None:
         page.mouse.wheel(0, -300)
         page.locator(".panel canvas").first.click(position={"x": 110, "y": 100})
         page.wait_for_selector("#close-up")
-        save(page, "app-block.png")
+        save(page, "app-block.webp")
         page.emulate_media(color_scheme="light")
 
 
@@ -49,15 +50,15 @@ def report(page: Any) -> None:
         cs.benchmark(images, out=out, sensings=["hadamard", "fourier", "pixels"], ratios=[0.1, 0.2], trials=2)
         page.goto(Path(out, "report.html").as_uri())
         page.wait_for_selector("canvas")
-        save(page, "report.png")
+        save(page, "report.webp")
 
 
 def save(page: Any, name: str) -> None:
-    page.screenshot(path=DOCS / name)
-    Image.open(DOCS / name).convert("RGB").save(DOCS / name, optimize=True)
+    """WebP has a quarter of PNG's bytes. A palette would put bands in the sky."""
+    Image.open(io.BytesIO(page.screenshot())).convert("RGB").save(DOCS / name, quality=92)
 
 
 if __name__ == "__main__":
-    with new_page(viewport={"width": 1366, "height": 790}) as laptop:
+    with new_page(viewport={"width": 1366, "height": 780}) as laptop:
         app(laptop)
         report(laptop)
