@@ -126,8 +126,8 @@ def _spreads(readings: Readings) -> Array:
     """Of a sample of each band's readings. For a flat band it is their size."""
     shape = readings.values[:, 0].shape
     evenly = np.linspace(0, math.prod(shape) - 1, min(math.prod(shape), MOST_COMPARED)).astype(int)
-    places = np.s_[:, *np.unravel_index(evenly, shape)]
-    values, counted = (array.swapaxes(0, 1)[places] for array in (readings.values.real, readings.counted))
+    places = np.unravel_index(evenly, shape)
+    values, counted = (np.moveaxis(array, 1, -1)[places].T for array in (readings.values.real, readings.counted))
     rising = np.sort(np.where(counted, values, np.inf))
     last = counted.sum(axis=1) - 1
     rising[last < 0] = 0
