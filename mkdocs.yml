@@ -24,6 +24,6 @@ nav:
   - index.md
   - Your instrument: [mri.md, single-pixel.md, scans.md, video.md, block-camera.md, operators.md, trust.md]
   - Your research: [tutorial.md, images.md, own-parts.md, solvers.md, patches.md, experimental-section.md, benchmarks.md, experiments.md]
-  - Reference: [methods.md, files.md, api.md, glossary.md, papers.md]
+  - Reference: [methods.md, files.md, api.md, glossary.md]
   - Figures: [quality.md, speed.md, data.md]
   - development.md

@@ -1,1 +1,1 @@
-"""Whether the readings, their model and their noise are what they seem. `checked.py` runs them around the decoder."""
+"""Whether the readings, their model and their noise are what they seem."""
