@@ -22,8 +22,8 @@ plugins:
             filters: ["^(measurements|forward|adjoint|patterns|save|indices|positions|ratio|measurements_per_pixel|bits_per_pixel)$"]
 nav:
   - index.md
-  - Your instrument: [mri.md, single-pixel.md, scans.md, video.md, block-camera.md, operators.md, trust.md]
-  - Your research: [tutorial.md, images.md, own-parts.md, solvers.md, patches.md, experimental-section.md, benchmarks.md, experiments.md]
-  - Reference: [methods.md, files.md, api.md, glossary.md]
+  - Try it: [app.md, images.md, tutorial.md]
+  - Your instrument: [mri.md, single-pixel.md, scans.md, video.md, block-camera.md, operators.md, noise.md, trust.md]
+  - Approximate and compare: [patches.md, solvers.md, own-parts.md, benchmarks.md, experimental-section.md, experiments.md]
   - Figures: [quality.md, speed.md, data.md]
-  - development.md
+  - Reference: [methods.md, glossary.md, files.md, api.md, development.md]
