@@ -223,11 +223,14 @@ class Scar(NamedTuple):
 
 
 def scars(scan: Array, rejecting: bool) -> Array:
-    """A mask of the runs that lie evenly above the lines around them, or below. By default, only if one is alarming."""
+    """A mask of the runs that lie evenly above the lines around them, or below.
+
+    A thin line in the picture can look so too. So the doubtful ones count only on request, and beside an alarming one.
+    """
     found = np.zeros(scan.shape, bool)
     for _ in range(SCAR_ROUNDS if rejecting else 1):  # a scar can hide another
         some = list(_scars(np.where(found, np.nan, scan), MOST_TRIED[rejecting]))
-        if not any(rejecting or scar.is_alarming for scar in some):
+        if not any(found.any() or scar.is_alarming for scar in some):
             break
         for scar in some:
             found[scar.row, scar.columns] |= rejecting or scar.is_alarming

@@ -90,6 +90,12 @@ def test_scars_get_a_warning_whose_advice_mends_them():
     assert set(np.flatnonzero(SCARS[MASK])) <= set(mended.rejected)
 
 
+def test_thin_lines_of_a_picture_are_not_rejected_as_scars():
+    roofs = cs.read_image("sample:camera")[128:320:2, 320::2].astype(float)
+    mask = np.random.default_rng(0).random(roofs.shape) < 0.9
+    assert psnr(decoded(roofs, mask, reject=True), roofs) > psnr(decoded(roofs, mask), roofs) - 0.3
+
+
 def test_the_command_line_levels_a_scan(cli):
     np.save("scan.npy", CLEAN + OFFSETS)
     np.save("mask.npy", MASK)

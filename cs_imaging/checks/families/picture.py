@@ -41,8 +41,9 @@ class PictureFamily(RasterFamily):
             return None
         y = np.where(problem.counted, problem.y, np.nan).reshape(-1, *self.layout)
         for axis, name in ((2, "columns"), (1, "rows")):
-            is_off = _spikes(np.moveaxis(y, axis, 1)) > (OFF_COLUMN if rejecting else ALARMING_COLUMN)
-            if is_off.any():
+            heights = _spikes(np.moveaxis(y, axis, 1))
+            if heights.max() > ALARMING_COLUMN:
+                is_off = heights > (OFF_COLUMN if rejecting else ALARMING_COLUMN)
                 mask = np.broadcast_to(np.expand_dims(is_off, 3 - axis), y.shape).ravel() & problem.counted
                 numbers = listed(np.flatnonzero(is_off.any(axis=0)))
                 return FaultyLines(mask, f"the readings in {name} {numbers} have an offset, as a faulty detector's do")
