@@ -34,6 +34,8 @@ from .sampled import refuse_beside
 HOLE = 4.5  # the side of an empty square, in spacings of the pixels. Random ones leave it once in 10⁹ places.
 EXCERPT = 192  # the side of the square in which trials are run, or of all its frames together
 EXCERPT_FRAMES = 5
+# In distances between visited pixels. The loop would keep the errors of a sharper first guess. Fitted with the recipe.
+FIRST_BLUR = 14
 TAKEN_FOR_COUNTS = (
     "no noise level was stated, and the values vary as counts of a few photons do, so they were taken for such. If "
     "they are exact, give noise=0 (--noise 0)"
@@ -275,7 +277,10 @@ class Pixels(MaskedTransform):
 def _interpolated(problem: Problem) -> Array:
     """From a flat image, `linear` would take many steps to follow a slope, and the loop cannot mend what it leaves."""
     visits = problem.counted * (1 + 1j if problem.is_complex else 1)
-    return fill_gaps(*(problem.A.adjoint(numbers).astype(np.float32) for numbers in (problem.y, visits)))
+    values, weights = (problem.A.adjoint(numbers).astype(np.float32) for numbers in (problem.y, visits))
+    width = round(FIRST_BLUR / problem.rate**0.5)
+    slopes = scipy.ndimage.uniform_filter(fill_gaps(values, weights), width, mode="nearest", axes=(2, 3))
+    return np.where(weights > 0, values, slopes)
 
 
 def _slipped(problem: Problem) -> dict[str, Problem]:
