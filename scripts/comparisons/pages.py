@@ -38,8 +38,11 @@ MOVE = """async (ratios) => {
     slider.value = ratio;
     slider.dispatchEvent(new Event("input", { bubbles: true }));
   }
-  const isShown = () => `${document.getElementById("command").textContent} `.includes(`--ratio ${ratios.at(-1)} `);
-  while (!isShown()) await frame();
+  const command = document.getElementById("command");
+  const change = () => new Promise((done) => new MutationObserver((_, own) => done(own.disconnect())).observe(
+    command, { childList: true }));
+  while (!`${command.textContent} `.includes(`--ratio ${ratios.at(-1)} `)) await change();
+  await frame();
   await new Promise(setTimeout);
   return performance.now() - last;
 }"""
