@@ -20,15 +20,16 @@ def compile_notice() -> AbstractContextManager[None]:
 
 
 @contextmanager
-def compiling_ahead(method: str, threads: int | None) -> Iterator[None]:
-    """Numba compiles on one core. So a second process fills the cache with the kernels that `nonlocal` needs last.
+def compiling_ahead(method: str, threads: int | None, scoring: bool = False) -> Iterator[None]:
+    """Numba compiles on one core. So a second process fills the cache with the kernels that are needed last.
 
     Nothing waits for it: whatever it has not done in time is compiled here.
     """
+    wanted = ["groups"] * (method == "nonlocal") + ["ssim"] * scoring
 
     def start() -> None:
-        if method == "nonlocal" and min(usable_cores(), threads or 2) > 1:
-            command = [sys.executable, "-P", "-m", f"{__package__}.compile_groups"]
+        if wanted and min(usable_cores(), threads or 2) > 1:
+            command = [sys.executable, "-P", "-m", f"{__package__}.compile_ahead", *wanted]
             silent = subprocess.DEVNULL
             same_modules = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
             with suppress(OSError):

@@ -128,7 +128,7 @@ def reconstruct_and_report(
     if args.bounds:
         settings["bounds"] = [_bound(text, args.max_pixels) for text in args.bounds]
     curve = Curve(reference, white, frames) if args.curve and reference is not None else None
-    with compile_notice(), compiling_ahead(method, args.threads):
+    with compile_notice(), compiling_ahead(method, args.threads, scoring=reference is not None):
         settings |= {"method": method, "callback": curve, "progress": wants_progress()}
         result = cs.reconstruct(taken, full_output=True, uncertainty=bool(args.uncertainty), **settings)
     image = result.image

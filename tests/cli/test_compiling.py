@@ -44,3 +44,16 @@ def test_it_leaves_nonlocal_no_kernel_of_groups_to_compile(started, tmp_path, mo
         "print(*(len(seen) for k in (match, filter_groups) for seen in (k.stats.cache_hits, k.stats.cache_misses)))"
     )
     assert python(code).split() == ["1", "0", "1", "0"]
+
+
+def test_it_leaves_no_score_to_compile(started, tmp_path, monkeypatch):
+    monkeypatch.setitem(os.environ, "NUMBA_CACHE_DIR", str(tmp_path))
+    with compiling.compiling_ahead("blocks", None, scoring=True):
+        compile_something()
+        assert started[0].wait(300) == 0
+    code = (
+        "import cs_imaging as cs; from cs_imaging.cli.compiling import compile_notice; import sys\n"
+        "sys.stderr = sys.stdout\n"
+        "with compile_notice(): print(cs.ssim(*[cs.read_image('sample:text')] * 2))"
+    )
+    assert python(code).split() == ["1.0"]
