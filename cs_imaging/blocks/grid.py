@@ -168,8 +168,11 @@ class Grid:
         """Turn these rows of a sum of blocks into their mean times `scale`, in place. Uncovered pixels stay 0."""
         if self.stride:
             down, across = self._shares
-            canvas[rows] *= down[rows, None].astype(canvas.dtype)
-            canvas[rows] *= (across * scale).astype(canvas.dtype)
+            part = canvas[rows]
+            usual = down[len(down) // 2]
+            others = np.flatnonzero(down[rows] != usual)  # as a rule only those at the edges
+            part[others] *= (down[rows][others, None] / usual).astype(canvas.dtype)
+            part *= (across * (usual * scale)).astype(canvas.dtype)
         else:
             canvas[rows] /= np.maximum(self.coverage[rows], 1) / scale
 

@@ -80,6 +80,9 @@ class Piece:
 
 def in_pieces(whole: Piece) -> Iterator[Piece]:
     """Frames go in runs, and bands in different units apart. Frames and bands with no readings are in no piece."""
+    if whole.seen.size == 1 and whole.seen.all():
+        yield whole
+        return
     period = whole.sensing.period
     exposures = np.flatnonzero(whole.seen[::period].any(axis=1))
     runs = list(overlapping_runs(exposures, max(RUN // period, 1), MARGIN // period))
