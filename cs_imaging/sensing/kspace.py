@@ -13,6 +13,7 @@ from .maps.fft import mirrors
 ECHO_SLACK = 2  # samples. An echo this near the middle leaves a phase that is smooth enough.
 ECHO_LEAD = 4.0  # an echo is this many times as strong as the middle, and as its own mirror
 REACH = 2  # a sample's neighbours lie within so many places
+FEWEST_TWINS = 50
 FEWEST_NEIGHBOURS = 3
 SPIKE = 6.0  # times its strongest neighbour
 ECHO_SPIKE = 2.5  # times the echo of its own coil
@@ -58,6 +59,14 @@ def strongest(sizes: Array) -> tuple[int, int]:
         sizes = np.where(near, sizes, 0)
     row, column = np.unravel_index(sizes.argmax(), sizes.shape)
     return int(row), int(column)
+
+
+def noise_of_twins(kspace: Array) -> float:
+    """In a real image's k-space, a sample and the conjugate of its twin differ only by their noise."""
+    mismatch = np.abs(kspace.ravel() - kspace.ravel()[mirrors(kspace.shape)].conj())
+    mismatch = mismatch[~np.isnan(mismatch)]
+    noise = float(np.median(mismatch)) / np.sqrt(2 * np.log(2)) if len(mismatch) >= FEWEST_TWINS else 0.0
+    return noise if noise > 1e-7 * np.nanmax(np.abs(kspace), initial=0) else 0.0  # less is rounding
 
 
 def spikes(kspace: Array, is_real: bool, may_have_one_phase: bool = True, noise: float = 0.0) -> Array:

@@ -178,3 +178,11 @@ def test_a_highlight_behind_a_diffuser_is_no_hot_pixel():
     )
     result = decoded(camera.measurements(cs.measure(scene, sensing=camera, noise=0.5).values))
     assert np.abs(result.image - scene).max() < 0.1 * scene.max()
+
+
+def test_twins_in_k_space_show_noise_that_texture_hides():
+    gravel = cs.read_image("sample:gravel")[::5, ::5]
+    sensing = cs.Fourier(gravel.shape, ratio=0.9)
+    result = decoded(sensing.measurements(cs.measure(gravel, sensing=sensing, noise=10).values, real=True))
+    assert result.noise > 9
+    assert not result.warnings

@@ -27,6 +27,7 @@ class FrequencyFamily(Family):
     down: Array
     across: Array
     kin: Array | None = None  # a number that the readings of a line share, or those of mirrored frequencies
+    least_noise: float = 0.0  # that the readings prove
 
     @property
     def radius(self) -> Array:
@@ -78,7 +79,8 @@ class FrequencyFamily(Family):
         if problem.background is not None:  # it is fitted to the fine patterns, where the image is weak
             values = problem.weighted(self.radius >= np.median(self.radius)).without_background(values)
         counted = problem.counted
-        return noise_floor(values[counted], self.down.ravel()[counted], self.across.ravel()[counted])
+        floor = noise_floor(values[counted], self.down.ravel()[counted], self.across.ravel()[counted])
+        return max(floor, self.least_noise)
 
     def _falls(self, problem: Problem) -> bool:
         values = problem.without_background(problem.y)

@@ -20,7 +20,7 @@ from ...checks.families.frequencies import FrequencyFamily
 from ...decoding.loop import Projection
 from ...decoding.problem import Problem
 from ..axes import Axes
-from ..kspace import echo, has_swapped_quadrants, padding, spikes
+from ..kspace import echo, has_swapped_quadrants, noise_of_twins, padding, spikes
 from ..maps.basic import NONE
 from ..maps.fft import Fft, HalfFft, mirrors
 from ..measurements import Measurements
@@ -226,6 +226,8 @@ class Fourier(MaskedTransform):
         down, across = self._frequencies(self.places_in(readings.axes))
         kin = np.rint(down * self.axes.rows) * self.axes.columns + np.rint(across * self.axes.columns)
         family = FrequencyFamily(usual_mistakes=self.usual_mistakes, down=down, across=across, kin=kin)
+        if readings.noise is None and not readings.axes.is_complex:
+            family = replace(family, least_noise=noise_of_twins(self._grids(readings)[0]) * readings.largest / unit)
         return Posed(self.problem(readings, unit), family, faulty, SWAPPED if is_swapped else None)
 
     def _padding(self, readings: Readings) -> Array:
