@@ -8,9 +8,8 @@ from .._types import Array
 from ..blocks.matrices import LAYOUTS, ORDERS
 from ..io.arrays import read_array
 from ..sensing.background import BACKGROUNDS, BLIND_TO_THE_MEAN
-from ..sensing.kinds.fringes import STEPS
 from ..sensing.noise import is_poisson
-from ..sensing.selections import ORDERINGS, READOUTS
+from ..sensing.selections import ORDERINGS, READOUTS, STEPS
 from . import options
 from .importers import IMPORTERS
 from .measure import save_and_report

@@ -16,9 +16,8 @@ from .._checks import choice, size_text
 from .._types import Array, Options
 from ..blocks.matrices import DEFAULT_RATIO
 from ..io.files import new_folder
-from ..sensing.kinds.fringes import STEPS, fringe
 from ..sensing.maps.fft import mirrors
-from ..sensing.selections import READOUTS, SELECTIONS
+from ..sensing.selections import READOUTS, SELECTIONS, STEPS
 from . import options
 from .report import print_report
 
@@ -82,5 +81,10 @@ def _fringes(shape: tuple[int, int], readout: str, drawing: Options) -> tuple[Ar
     middle = np.array(shape) // 2
     frequencies = (np.column_stack(np.unravel_index(places, shape)) + middle) % shape - middle
     steps = STEPS[readout]
-    images = (fringe(shape, frequency, step, steps) for frequency in frequencies for step in range(steps))
+    images = (_fringe(shape, frequency, step, steps) for frequency in frequencies for step in range(steps))
     return frequencies, len(frequencies) * steps, (np.rint(255 * image).astype(np.uint8) for image in images)
+
+
+def _fringe(plane: tuple[int, int], frequency: Array, step: int, steps: int) -> Array:
+    down, across = (cycles * np.arange(side) / side for cycles, side in zip(frequency, plane, strict=True))
+    return 0.5 + 0.5 * np.cos(2 * np.pi * (np.add.outer(down, across) + step / steps))

@@ -14,6 +14,7 @@ from .axes import Axes
 from .maps.fft import mirrors
 
 READOUTS = ("signed", "pairs", "halves", "binary")  # what a mirror device can show for Hadamard patterns
+STEPS = {"4-step": 4, "3-step": 3}  # the readouts of fringes
 ORDERINGS = ("natural", "sequency", "dyadic", "walsh-2d")  # how tools number them
 
 

@@ -29,7 +29,7 @@ from ..photons import check_counts
 from ..posing import Posed
 from ..projections.sampled import Layer, Replacement, each_layer, layer_by_layer
 from ..readings import Readings, with_gaps
-from ..selections import select
+from ..selections import STEPS, select
 from . import fringes
 from .masked import MaskedTransform, shown
 from .sampled import refuse_beside
@@ -144,7 +144,7 @@ class Fourier(MaskedTransform):
         one sum, and the image is real.
         """
         if readout is not None:
-            return self._from_fringes(readings, choice("readout", readout, fringes.STEPS), noise, data_range)
+            return self._from_fringes(readings, choice("readout", readout, STEPS), noise, data_range)
         readings = with_gaps("readings", readings)
         readings = readings if self.axes.bands or readings.shape == self.shape else joined_parts(readings)
         given = self.with_noise(self.picked(readings).as_real(real), noise, readings.shape, self.picked)
@@ -158,7 +158,7 @@ class Fourier(MaskedTransform):
     ) -> Measurements:
         if self.frequencies is None:
             raise ValueError("the readout of fringes needs their frequencies (--indices), in the order shown")
-        by_step = partial(fringes.by_step, made_for=self.axes, count=self.count, steps=fringes.STEPS[readout])
+        by_step = partial(fringes.by_step, made_for=self.axes, count=self.count, steps=STEPS[readout])
         sums, axes = by_step(readings)
         if is_poisson(noise):  # every fringe takes about half the light
             check_counts(sums[~np.isnan(sums)])

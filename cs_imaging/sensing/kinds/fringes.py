@@ -15,13 +15,6 @@ from ..readings import with_gaps
 from .readouts import FEWEST_PAIRS
 from .sampled import checked_series
 
-STEPS = {"4-step": 4, "3-step": 3}
-
-
-def fringe(plane: tuple[int, int], frequency: Array, step: int, steps: int) -> Array:
-    down, across = (cycles * np.arange(side) / side for cycles, side in zip(frequency, plane, strict=True))
-    return 0.5 + 0.5 * np.cos(2 * np.pi * (np.add.outer(down, across) + step / steps))
-
 
 def checked_frequencies(given: ArrayLike, plane: tuple[int, int]) -> Array:
     frequencies = real_array("frequencies", given, (2,))
