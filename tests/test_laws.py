@@ -57,7 +57,8 @@ def test_files_threads_callbacks_and_units_change_nothing(seed, tmp_path):
     plain = case.result()
     taken = case.taken()
     if case.sensing.name != "operator":
-        taken.save(tmp_path / "taken.npz")
+        with warnings.catch_warnings(action="ignore"):  # a series is read only now
+            taken.save(tmp_path / "taken.npz")
         taken = cs.load_measurements(tmp_path / "taken.npz")
     shown = []
     watched = case.asking(threads=2, callback=lambda step, image: shown.append(image)).result(taken)
