@@ -111,8 +111,8 @@ class Job:
             return decoder.of(decoder.problem.without(outliers))
         if outliers.any():
             self.warnings.append(
-                f"{self._named(outliers)} far from what the others predict. Give reject=True (--reject) to set such "
-                "outliers aside"
+                f"{self._named(outliers)} far from what the others predict. Unless the scene is a lattice or a "
+                "regular chart, give reject=True (--reject) to set such outliers aside"
             )
         return decoder
 
