@@ -35,7 +35,8 @@ def compare(job: Job) -> None:
         variants |= {name: its | {"preset": "paper"} for name, its in variants.items() if "solver" in its}
     options: Options = {"ratios": asked["ratios"], "trials": integer("trials", asked.get("trials"), 1, MOST_TRIALS)}
     options |= {"target": asked.get("target"), "noise": asked.get("noise") or 0.0, "data_range": source.white}
-    options["stride"] = None if asked.get("overlap") else DEFAULT_BLOCK
+    has_blocks = any("sensing" not in its for its in variants.values())
+    options["stride"] = DEFAULT_BLOCK if has_blocks and not asked.get("overlap") else None
 
     words = []
     for name, its in variants.items():

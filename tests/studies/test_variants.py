@@ -131,3 +131,19 @@ mine()
 print(fingerprint(mine) == before)
 """
     assert python(code) == "True\n"
+
+
+def test_a_shared_option_serves_the_variants_that_can_take_it(photo):
+    mask = np.indices(photo.shape).sum(axis=0) % 2 == 0
+    variants = {"b": {"solver": "sl0"}, "p": {"sensing": "pixels", "method": "linear"}}
+    study = cs.benchmark([photo], variants=variants, stride=8, mask=mask, **QUICK)
+    assert [row["psnr"] for row in study.rows] == [
+        cs.psnr(photo, cs.reconstruct(cs.measure(photo, stride=8), solver="sl0")),
+        cs.psnr(photo, cs.reconstruct(cs.measure(photo, sensing="pixels", mask=mask), method="linear")),
+    ]
+    for options in (
+        {"variants": {"p": variants["p"]}, "stride": 8},
+        {"variants": {"p": variants["p"] | {"stride": 8}}},
+    ):
+        with pytest.raises(ValueError, match="stride is not an option of pixels"):
+            cs.benchmark([photo], **options, **QUICK)

@@ -27,7 +27,7 @@ from .options import (
     Sweep,
     checked_options,
 )
-from .sampling import Sampling, Sensings, identity
+from .sampling import SAMPLING_OPTIONS, Sampling, Sensings, identity, misplaced
 
 NAMING = ("variant", "sensing", "solver", "method")  # the columns that tell contenders apart
 # Comparison solvers got another problem in earlier releases, so a folder records which one its rows are of.
@@ -97,7 +97,8 @@ class Plan:
     shape: Callable[[], tuple[int, ...]]  # of an image, on which to try the user's sensing
 
     def sampling(self) -> Sampling:
-        return Sampling(self.sensings, self.ratios, self.options, self.sensings is not None, self.shape)
+        shared = () if self.variants is None else SAMPLING_OPTIONS
+        return Sampling(self.sensings, self.ratios, self.options, self.sensings is not None, self.shape, shared)
 
     def runs(self, sweep: Sweep | None = None) -> list[Run]:
         if sweep is None:
@@ -125,7 +126,16 @@ class Plan:
                     runs += self._runs_of_variant(name, changes)
                 except ValueError as error:
                     raise ValueError(f"variant {name}: {error}") from error
+            self._check_shared(runs)
         return runs + self._external_runs(runs)
+
+    def _check_shared(self, runs: list[Run]) -> None:
+        """Refuse an option outside the variants that serves none of them."""
+        for option, value in runs[0].sampling.spare.items():
+            if all(option in run.sampling.spare for run in runs):
+                raise misplaced(option, value, dict.fromkeys(run.columns["sensing"] for run in runs))
+        if self.options["denoiser"] is not None and not any("denoiser" in run.recovery for run in runs):
+            raise ValueError("no variant has a denoiser to replace: give one the method joint or nonlocal")
 
     def _runs_of_methods(self) -> list[Run]:
         options = self.options
@@ -161,7 +171,7 @@ class Plan:
         compared = self.sensings is not None
         sensings = [changes["sensing"]] if "sensing" in changes else self.sensings
         ratios = [changes["ratio"]] if "ratio" in changes else self.ratios
-        sampling = Sampling(sensings, ratios, options, compared, self.shape)
+        sampling = Sampling(sensings, ratios, options, compared, self.shape, set(SAMPLING_OPTIONS) - changes.keys())
         (solver,) = named_solvers([options.get("solver", DEFAULT_SOLVER)]).items()
         if is_own(solver[1]) and changes.keys() & {*Tuning.__annotations__, "shrinkage"}:
             raise ValueError(f"the solver {solver[0]} is your own, and takes no settings")
@@ -176,9 +186,10 @@ class Plan:
         for_blocks = {option: changes.get(option) for option in ("solver", *FOR_BLOCKS)}
         if "blocks" in sampling.kinds.values():
             for_blocks = {}
+        denoiser = (changes if given in ("blocks", "linear") else options).get("denoiser")
         runs = []
         for sensing, kind in sampling.kinds.items():
-            chosen = given if is_own(given) else chosen_method(kind, given, options["denoiser"], for_blocks)
+            chosen = given if is_own(given) else chosen_method(kind, given, denoiser, for_blocks)
             (method,) = named("method", [chosen], METHODS).items()
             run = _run(name, sampling, sensing, method, solver if kind == "blocks" else None, options)
             runs.append(replace(run, changes=differing))

@@ -1,6 +1,6 @@
 """The sensings of a benchmark and their ratios, with each option sorted to the sensing that it belongs to."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Sampling:
     """Where sensings are `compared`, blocks are large and do not overlap, unless the options say otherwise.
 
     `kinds` has the kind of each sensing, by its name in the rows. The options serve only the built-in ones.
+    One that none of them takes is refused, unless it is `shared` with other variants: then `spare` has it.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Sampling:
         options: Row,
         compared: bool,
         shape: Callable[[], tuple[int, ...]],
+        shared: Collection[str] = (),
     ) -> None:
         self.compared = compared
         self._asked = None if ratios is None else [number("ratio", ratio, 0, 1, ends="(]") for ratio in ratios]
@@ -53,8 +55,10 @@ class Sampling:
         chosen = {name: options[name] for name in SAMPLING_OPTIONS}
         given = given_options(chosen | {"matrix": resolve_matrix(options["matrix"])})
         self._options: dict[str, Row] = {name: {} for name in self._built_in}
-        for option, value in given.items():
-            self._hand_out(option, value)
+        self.spare = {option: value for option, value in given.items() if not self._hand_out(option, value)}
+        for option, value in self.spare.items():
+            if option not in shared:
+                raise misplaced(option, value, self.kinds)
 
         # The ratios that a sensing object, a mask or a matrix sets.
         self._fixed = {name: own.ratio for name, own in self.own.items() if own.ratio is not None}
@@ -96,15 +100,13 @@ class Sampling:
             elif name in self._built_in and (kind == "blocks" or name in self._fixed):
                 make_sensing(options.pop("sensing"), image.shape, options, 0, max_pixels)
 
-    def _hand_out(self, option: str, value: object) -> None:
+    def _hand_out(self, option: str, value: object) -> bool:
         takers = [name for name, kind in self._built_in.items() if option in options_of(kind)]
         if option == "selection":
             takers = [name for name in takers if value in SELECTIONS[self.kinds[name]]]
-        if not takers:
-            subject = f"{option} {value}" if isinstance(value, str) else option
-            raise ValueError(f"{subject} is not an option of {' or '.join(self.kinds)} sensing: see --sensings")
         for name in takers:
             self._options[name][option] = value
+        return bool(takers)
 
     def _block_settings(self, given: Row) -> Row:
         matrix = given.get("matrix", "gaussian")
@@ -121,6 +123,11 @@ class Sampling:
             if not isinstance(matrix, str):
                 self._fixed[name] = m / size**2
         return {"block": size, "stride": stride, "edge": edge, "matrix": identity(matrix)}
+
+
+def misplaced(option: str, value: object, sensings: Iterable[str]) -> ValueError:
+    subject = f"{option} {value}" if isinstance(value, str) else option
+    return ValueError(f"{subject} is not an option of {' or '.join(sensings)} sensing: see --sensings")
 
 
 def _by_name(sensings: Sensings) -> Row:
