@@ -9,6 +9,7 @@ import pytest
 import scipy.stats
 
 import cs_imaging as cs
+from cs_imaging.studies.benchmarks.answer import answer_of
 from cs_imaging.studies.benchmarks.comparisons import differences, targets
 from cs_imaging.studies.benchmarks.scores import Scores
 from cs_imaging.studies.published import published
@@ -16,12 +17,14 @@ from cs_imaging.studies.published import published
 QUICK = {"ratios": [0.3], "trials": 1, "plots": False}
 
 
-def scores_of(psnr, ratios=(0.1,)):
-    """From an array of (solver, image, ratio, trial). The true rate is twice the ratio."""
+def scores_of(psnr, ratios=(0.1,), rates=2):
+    """From an array of (solver, image, ratio, trial). NaN is no row. The true rate is `rates` times the ratio."""
+    rates = np.broadcast_to(rates, psnr.shape)
     rows = [
         {"solver": "ab"[s], "method": "blocks", "image": f"i{i}", "ratio": ratios[r], "trial": t, "warnings": ""}
-        | {"psnr": psnr[s, i, r, t], "ssim": 1.0, "measurements_per_pixel": 2 * ratios[r]}
+        | {"psnr": psnr[s, i, r, t], "ssim": 1.0, "measurements_per_pixel": rates[s, i, r, t] * ratios[r], "seconds": 1}
         for s, i, r, t in np.ndindex(psnr.shape)
+        if not np.isnan(psnr[s, i, r, t])
     ]
     return Scores({"settings": {"data_range": 1}, "images": {}}, rows)
 
@@ -114,6 +117,46 @@ def test_a_target_is_interpolated_and_never_extrapolated():
     assert needs(32) == [(pytest.approx(0.5), "interpolated", None), (pytest.approx(0.6), "interpolated", "i0")]
     assert needs(37) == [(pytest.approx(0.75), "interpolated", None), (None, "not reached", "i0")]
     assert needs(10) == [(0.2, "at most", None), (0.2, "at most", "i0")]
+
+
+def test_of_images_that_all_pass_the_worst_has_the_lowest_score():
+    scores = scores_of(np.reshape([30.0, 25], (1, 2, 1, 1)), rates=np.reshape([2.001, 2], (1, 2, 1, 1)))
+    assert targets(scores, 20)[1]["image"] == "i1"
+
+
+def test_a_method_gains_nothing_by_failing(photo):
+    def flaky(taken):
+        if len(taken.values) < 10:
+            raise RuntimeError("oops")
+        return photo
+
+    with pytest.warns(UserWarning, match=r"oops.*\(on small\)"):
+        study = cs.benchmark({"large": photo, "small": photo[:8, :8]}, methods=["blocks", flaky], target=9, **QUICK)
+    (need,) = [need for need in study.targets if need["contender"] == "flaky"]
+    assert (need["measurements_per_pixel"], need["status"], need["image"]) == (None, "incomplete", "small")
+    assert "flaky & no score & no score & small" in " ".join(study.latex().split())
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "rates", "headline"),
+    [
+        ([31, 31, 31, 31], [30, 30, 30, 30], 2, "a leads b by 1.00 dB."),
+        ([30, 31, 32, 33], [30, 31, 32, 33], 2, "a and b tie."),
+        ([32, 32, 27, 150], [30, 30, 30, 160], 2, "b is 0.50 dB ahead of a, which may be chance."),
+        ([31, 31, np.nan, np.nan], [30] * 4, 2, "a is 1.00 dB ahead of b, but a lacks scores on i1."),
+        ([31] * 4, [30] * 4, [4, 1], "a is 1.00 dB ahead of b, but at 0.6 against 0.15 measurements per pixel."),
+    ],
+)
+def test_the_headline(a, b, rates, headline):
+    scores = scores_of(np.reshape([a, b], (2, 2, 2, 1)), (0.1, 0.2), np.reshape(rates, (-1, 1, 1, 1)))
+    sentences, (ranking,) = answer_of(scores)
+    assert (sentences[0], ranking.rows[0][0]) == (headline, headline[0])
+    assert ("is clear" in " ".join(sentences)) == ("leads" in headline)
+
+
+def test_an_exact_image_leaves_the_mean_of_every_contender():
+    scores = scores_of(np.reshape([20.0, 150, 22, 60], (2, 2, 1, 1)))
+    assert [need["nearest"]["psnr"] for need in targets(scores, 30) if need["of"] == "mean"] == [20, 22]
 
 
 @pytest.mark.slow

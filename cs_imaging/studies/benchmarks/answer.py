@@ -1,14 +1,17 @@
 """A benchmark's answer in words: who leads in PSNR, by how much, and how surely."""
 
 import math
+from statistics import fmean
 from typing import NamedTuple
 
 from ..results import Row
 from ..tables import Table, grouped, mean, median
 from .comparisons import interval
-from .scores import WARNED, Point, Scores
+from .notes import point_name, some_of
+from .scores import WARNED, Scores
 
 SAME_RATE = 1.01  # contenders whose true rates are within this factor have read as much
+TIE = 0.0005  # dB. A smaller lead would be printed as 0.
 UNEVEN = 1.0  # dB. A lead that varies by more is told with its ends.
 
 
@@ -29,19 +32,28 @@ def answer_of(scores: Scores) -> tuple[list[str], list[Table]]:
         reason = "In every case, a contender is exact." if shared else "No case has a score from every contender."
         return ["There is no ranking.", reason], []
     by_label = grouped(rows, "label")
-    ranked = sorted(scores.labels, key=lambda label: -mean(by_label[label], "psnr"))
+    over = "image" if len(grouped(rows, "image")) > 1 else "trial"
+    ranked = sorted(scores.labels, key=lambda label: -_level(by_label[label], "psnr", over))
     first = by_label[ranked[0]]
     extent = f"the mean over {extent_of(scores, first)}"
     if len(ranked) == 1:
-        return [f"{ranked[0]} reaches {mean(first, 'psnr'):.2f} dB.", f"That is its PSNR, as {extent}."], []
+        level = _level(first, "psnr", over)
+        sentences = [f"{ranked[0]} reaches {level:.2f} dB.", f"That is its PSNR, as {extent}."]
+        return sentences + ["Cases in which it is exact are left out."] * (len(rows) < len(scores.rows)), []
 
-    over = "image" if len(grouped(first, "image")) > 1 else "trial"
+    leader, second = ranked[:2]
     leads = {label: _lead(first, by_label[label], over) for label in ranked[1:]}
-    sentences = _verdict(ranked[0], ranked[1], leads[ranked[1]], over, extent)
-    sentences += _catches(scores, rows, ranked[0], ranked[1])
+    rates = [_level(by_label[label], "measurements_per_pixel", over) for label in (leader, second)]
+    doubts = []
+    if max(rates) > SAME_RATE * min(rates):
+        doubts.append(f"at {rates[0]:.3g} against {rates[1]:.3g} measurements per pixel")
+    if lacking := scores.lacking(leader):
+        doubts.append(f"{leader} lacks scores on {some_of(lacking)}")
+    sentences = _verdict(leader, second, leads[second], over, extent, ", and ".join(doubts))
+    sentences += _catches(scores, rows, leader, second)
     if len(rows) < len(scores.rows):
         sentences.append("Cases that a contender lacks, or in which one is exact, are left out of this ranking.")
-    return sentences, [_ranking({label: by_label[label] for label in ranked}, leads)]
+    return sentences, [_ranking({label: by_label[label] for label in ranked}, leads, over)]
 
 
 def extent_of(scores: Scores, rows: list[Row]) -> str:
@@ -56,6 +68,11 @@ def extent_of(scores: Scores, rows: list[Row]) -> str:
     return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
+def _level(rows: list[Row], column: str, over: str) -> float:
+    """Each image or trial counts once, as it does in a lead, however many of its cases are left out."""
+    return fmean(mean(unit, column) for unit in grouped(rows, over).values())
+
+
 def _lead(ours: list[Row], theirs: list[Row], over: str) -> Lead:
     """Both have the same cases, so the difference of the means is the mean of the paired differences."""
     units = zip(grouped(ours, over).values(), grouped(theirs, over).values(), strict=True)
@@ -67,24 +84,27 @@ def _decibels(value: float) -> str:
     return format(value, ".2f" if abs(value) >= 0.01 else ".3f").replace("-", "−")
 
 
-def _verdict(leader: str, second: str, lead: Lead, over: str, extent: str) -> list[str]:
+def _verdict(leader: str, second: str, lead: Lead, over: str, extent: str, doubt: str) -> list[str]:
+    """With a `doubt`, the two did not meet on equal terms, and no lead is called clear."""
     by = f"{_decibels(lead.mean)} dB"
     basis = f"That is in PSNR, as {extent}."
+    but = f", but {doubt}" if doubt else ""
+    if lead.mean < TIE:
+        return [f"{leader} and {second} tie{but}.", basis]
+    ahead = f"{leader} is {by} ahead of {second}"
     if lead.low is None or lead.high is None:
-        return [f"{leader} is {by} ahead of {second}.", basis, "One trial on one image cannot tell how sure that is."]
+        return [f"{ahead}{but}.", basis, "One trial on one image cannot tell how sure that is."]
     units = "the images" if over == "image" else "the trials of this one image"
     bounds = f"Over {units}, its 95 % interval is {_decibels(lead.low)} to {_decibels(lead.high)} dB"
-    if lead.low > 0:
-        return [f"{leader} leads {second} by {by}.", basis, f"{bounds}, so the lead is clear."]
-    return [f"{leader} is {by} ahead of {second}, which may be chance.", basis, f"{bounds}, which holds 0."]
+    if lead.low <= 0:
+        return [f"{ahead}{but or ', which may be chance'}.", basis, f"{bounds}, which holds 0."]
+    if doubt:
+        return [f"{ahead}{but}.", basis, f"{bounds}, but the two did not meet on equal terms."]
+    return [f"{leader} leads {second} by {by}.", basis, f"{bounds}, so the lead is clear."]
 
 
 def _catches(scores: Scores, rows: list[Row], leader: str, second: str) -> list[str]:
     found = []
-    ours, theirs = (mean(grouped(rows, "label")[label], "measurements_per_pixel") for label in (leader, second))
-    if max(ours, theirs) > SAME_RATE * min(ours, theirs):
-        rates = f"{ours:.3g} measurements per pixel, and {second} takes {theirs:.3g}"
-        found.append(f"Their true rates differ: {leader} takes {rates}.")
     upsets: dict[str, list[str]] = {}
     leads = {}
     complete = []
@@ -108,19 +128,16 @@ def _catches(scores: Scores, rows: list[Row], leader: str, second: str) -> list[
     return found
 
 
-def point_name(scores: Scores, point: Point) -> str:
-    return ", ".join(f"{axis} {value}" for axis, value in zip(scores.axes, scores.place(point), strict=True))
-
-
-def _ranking(by_label: dict[str, list[Row]], leads: dict[str, Lead]) -> Table:
+def _ranking(by_label: dict[str, list[Row]], leads: dict[str, Lead], over: str) -> Table:
     body = []
     for label, rows in by_label.items():
         behind, low, high = leads.get(label, (None, None, None))
         gap = "" if behind is None else _decibels(behind)
         bounds = "" if low is None or high is None else f"{_decibels(low)} to {_decibels(high)}"
         seconds = "" if rows[0]["seconds"] is None else f"{median(rows, 'seconds'):.3g}"
-        psnr = f"{mean(rows, 'psnr'):.2f}{WARNED * any(row['warnings'] for row in rows)}"
-        rate = f"{mean(rows, 'measurements_per_pixel'):.3f}"
-        body.append([label, psnr, gap, bounds, f"{mean(rows, 'ssim'):.4f}", rate, seconds])
+        psnr = f"{_level(rows, 'psnr', over):.2f}{WARNED * any(row['warnings'] for row in rows)}"
+        rate = f"{_level(rows, 'measurements_per_pixel', over):.3f}"
+        ssim = _level(rows, "ssim", over)
+        body.append([label, psnr, gap, bounds, "" if math.isnan(ssim) else f"{ssim:.4f}", rate, seconds])
     header = ["run", "PSNR in dB", "dB behind", "95 % interval", "SSIM", "meas./pixel", "seconds"]
     return Table("Ranking", header, body)

@@ -40,6 +40,7 @@ class Entry(NamedTuple):
 class Case:
     """One set of measurements and its contenders. It carries its pixels, so workers need no shared disk."""
 
+    name: str  # of the image
     image: Array
     white: float
     measuring: Row  # the options of `measure`

@@ -77,20 +77,29 @@ def differences(scores: Scores, baselines: dict[str, str]) -> list[Row]:
 
 
 def targets(scores: Scores, target: float) -> list[Row]:
-    """For each contender and swept value, what the mean over the images needs, and what the neediest image does."""
+    """For each contender and swept value, what the mean over the images needs, and what the neediest image does.
+
+    Only trials that have every image count, or a contender would gain by failing on a hard one.
+    """
     found = []
+    cells = grouped(scores.complete + scores.pooled, "image", "point", "label")
     for label, swept in itertools.product(scores.labels, sorted({point.swept for point in scores.points})):
+        points = [point for point in scores.points if point.swept == swept]
+        place = {"contender": label, **({scores.sweep: swept} if scores.sweep else {})}
         needs = {}
         for image in [*scores.images, MEAN]:
-            cells = [scores.cell(image, point, label) for point in scores.points if point.swept == swept]
-            curve = sorted((mean(cell, "measurements_per_pixel"), mean(cell, "psnr")) for cell in cells if cell)
+            its_cells = filter(None, (cells.get((image, point, label)) for point in points))
+            curve = sorted((mean(cell, "measurements_per_pixel"), mean(cell, "psnr")) for cell in its_cells)
             if curve:
-                needs[image] = _need(curve, target) | {"image": None if image == MEAN else image}
-        place = {"contender": label, **({scores.sweep: swept} if scores.sweep else {})}
-        if MEAN in needs:
-            found.append(place | {"of": "mean"} | needs.pop(MEAN))
+                need = _need(curve, target)
+                needs[image] = _hardship(need, curve), need | {"image": None if image == MEAN else image}
+        counts = {image: sum(len(scores.cell(image, point, label)) for point in points) for image in scores.images}
         if needs:
-            found.append(place | {"of": "worst image"} | max(needs.values(), key=_hardship))
+            found.append(place | {"of": "mean"} | needs.pop(MEAN)[1])
+            found.append(place | {"of": "worst image"} | max(needs.values(), key=lambda one: one[0])[1])
+        elif any(counts.values()):
+            unknown = {"measurements_per_pixel": None, "status": "incomplete", "nearest": None}
+            found.append(place | {"of": "worst image", "image": min(counts, key=counts.__getitem__)} | unknown)
     return found
 
 
@@ -109,6 +118,9 @@ def _need(curve: list[tuple[float, float]], target: float) -> Row:
     return {"measurements_per_pixel": needed, "status": "interpolated", "nearest": nearest}
 
 
-def _hardship(need: Row) -> tuple[float, float]:
+def _hardship(need: Row, curve: list[tuple[float, float]]) -> tuple[float, float]:
+    """Of images that pass at the first ratio, the lowest score is the worst: their rates differ only by rounding."""
     rate = need["measurements_per_pixel"]
-    return math.inf if rate is None else rate, -need["nearest"]["psnr"]
+    if rate is None:
+        return math.inf, -need["nearest"]["psnr"]
+    return 0 if (need["status"], rate) == ("at most", curve[0][0]) else rate, -need["nearest"]["psnr"]

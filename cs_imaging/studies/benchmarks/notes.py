@@ -1,5 +1,6 @@
 """The sentences under a benchmark's tables: what was run, and what to bear in mind."""
 
+import math
 import re
 
 from ...blocks.presets import PRESETS
@@ -7,9 +8,10 @@ from ..results import Row
 from ..tables import grouped
 from .cases import BETWEEN_WARNINGS
 from .options import FOR_READINGS
-from .scores import WARNED, Scores
+from .scores import EXACT, WARNED, Point, Scores
 
 MOST_WARNINGS = 12
+MOST_NAMES = 3
 FOURIER_NOISE = (
     "On a real image, Fourier sensing reads both k and −k, each with noise of its own, and counts them as one complex "
     "reading. So at the same stated rate and noise it has 3 dB less noise than the other sensings."
@@ -95,14 +97,31 @@ def warnings(scores: Scores) -> list[str]:
 
 
 def gaps(scores: Scores) -> list[str]:
-    """Which contenders lack rows that a mean would need."""
-    pooled = grouped(scores.pooled, "label")
-    short = [label for label, rows in grouped(scores.rows, "label").items() if len(pooled.get(label, ())) < len(rows)]
-    return (
-        [f"A mean takes only the trials that have every image. Some are left out for {', '.join(short)}."]
-        if short
-        else []
-    )
+    """Which contenders lack rows, and what the means leave out."""
+    lacking = {label: scores.lacking(label) for label in scores.labels}
+    found = [f"{label} lacks scores on {some_of(images)}." for label, images in lacking.items() if images]
+    complete = grouped(scores.complete, "label")
+    short = [label for label, rows in grouped(scores.rows, "label").items() if len(complete.get(label, ())) < len(rows)]
+    if short:
+        found.append(f"A mean takes only the trials that have every image. Some are left out for {', '.join(short)}.")
+    if any(row["psnr"] == math.inf for row in scores.rows):
+        found.append(f"A PSNR above {EXACT:.0f} dB is exact but for rounding, and counts as infinite.")
+    places: dict[str, list[str]] = {}
+    for point, images in scores.left_out.items():
+        places.setdefault(some_of(images), []).append(point_name(scores, point))
+    return found + [
+        f"At {' and at '.join(points)}, all means leave out {images}, on which a contender is exact."
+        for images, points in places.items()
+    ]
+
+
+def some_of(names: list[str]) -> str:
+    more = len(names) - MOST_NAMES
+    return ", ".join(names[:MOST_NAMES]) + f" and {more:,} more" * (more > 0)
+
+
+def point_name(scores: Scores, point: Point) -> str:
+    return ", ".join(f"{axis} {value}" for axis, value in zip(scores.axes, scores.place(point), strict=True))
 
 
 def _setting(name: str, value: object) -> str:

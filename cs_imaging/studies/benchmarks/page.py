@@ -7,7 +7,7 @@ from ...pages.packing import ROOM
 from ..results import Row
 from ..study import PageParts
 from . import notes
-from .answer import answer_of, extent_of, point_name
+from .answer import answer_of, extent_of
 from .cases import BETWEEN_WARNINGS
 from .files import Files
 from .gallery import gallery
@@ -48,7 +48,7 @@ def page_parts(report: BenchmarkReport, files: Files, shown: list[Row], failed: 
     targets = others[-1:] if report.targets else []
     data = {
         "images": images,
-        "points": [point_name(scores, point) for point in scores.points],
+        "points": [notes.point_name(scores, point) for point in scores.points],
         "labels": scores.labels,
         "start": {
             "point": scores.points.index(shown[0]["point"]) if shown else 0,

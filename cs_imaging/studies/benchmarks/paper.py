@@ -79,6 +79,7 @@ def _remarks(scores: Scores, metric: Metric, body: list[list[str]], line: str, h
         remarks.append(f"The {'highest' if metric.sign > 0 else 'lowest'} measured score of each {line} is in bold.")
     if any(WARNED in cell for row in body for cell in row):
         remarks.append(f"{WARNED} marks a run that gave a warning.")
+    remarks += notes.gaps(scores)
     return [*remarks, notes.setup(scores), *notes.caveats(scores), *(scores.published.sources if has_published else ())]
 
 

@@ -145,6 +145,7 @@ def _differences(scores: Scores, metric: Metric, found: list[Row]) -> Table:
     remarks.append("A verdict is unclear where its interval holds 0, and none allows for the number of comparisons.")
     if scores.rates_differ:
         remarks.append("At one ratio, the true measurements per pixel may differ.")
+    remarks += notes.gaps(scores)
     title = f"{metric.heading}: the difference from {baselines[0] if len(baselines) == 1 else 'the baseline'}"
     return Table(title, header, body, remarks, 1 + len(scores.axes), grouped=True)
 
@@ -161,6 +162,8 @@ def _verdict(difference: Row, metric: Metric) -> str:
 
 def _targets(scores: Scores, target: float, found: list[Row]) -> Table:
     def text(need: Row) -> str:
+        if need["status"] == "incomplete":
+            return "no score"
         if need["status"] == "not reached":
             return f"not reached ({need['nearest']['psnr']:.1f} dB)"
         return f"{'≤ ' if need['status'] == 'at most' else ''}{need['measurements_per_pixel']:.3f}"
@@ -170,12 +173,13 @@ def _targets(scores: Scores, target: float, found: list[Row]) -> Table:
         needs = {need["of"]: need for need in group}
         worst = needs["worst image"]
         swept = [f"{leading[1]:g}"] if scores.sweep else []
-        body.append([leading[0], *swept, text(needs["mean"]) if "mean" in needs else "", text(worst), worst["image"]])
+        body.append([leading[0], *swept, text(needs.get("mean", worst)), text(worst), worst["image"]])
     remarks = ["Each is interpolated between the ratios that were run."]
     if any(need["status"] == "at most" for need in found):
         remarks.append("≤ means that the target is passed already there, and that fewer may do.")
     if any(need["status"] == "not reached" for need in found):
         remarks.append("Where no ratio reaches it, the best PSNR is in brackets.")
+    remarks += notes.gaps(scores)
     header = ["run", *scores.axes[:-1], "for the mean", "for the worst image", "which is"]
     if len(scores.images) == 1:  # which is the mean and the worst
         header, body = [*header[:-3], "meas./pixel"], [[*row[:-3], row[-2]] for row in body]

@@ -1,5 +1,6 @@
 """A benchmark's rows as its tables, plots and pages see them: named, ordered, and pooled over the images."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import choice
+from ...metrics import ROUNDING_ERROR
 from ..plots import natural_order
 from ..results import Row
 from ..tables import grouped, mean
 from .published import MEAN, Published, published_beside
 
 WARNED = "†"  # marks a score that rests on a row with a warning
+EXACT = -10 * math.log10(ROUNDING_ERROR)  # dB. A higher PSNR tells only of rounding, and counts as infinite.
 
 
 class Metric(NamedTuple):
@@ -48,7 +51,7 @@ class Score:
     @classmethod
     def of(cls, rows: list[Row], metric: Metric) -> "Score | None":
         """None unless every row has that metric."""
-        if not rows or any(row[metric.name] is None for row in rows):
+        if not rows or any(row[metric.name] is None or math.isnan(row[metric.name]) for row in rows):
             return None
         by_trial = [mean(trial, metric.name) for trial in grouped(rows, "trial").values()]
         spread = np.std(by_trial, ddof=1) if len(by_trial) > 1 and np.isfinite(by_trial).all() else 0
@@ -59,7 +62,7 @@ class Score:
 
     def __str__(self) -> str:
         text = format(self.mean, self.metric.style)
-        if self.trials > 1:
+        if self.trials > 1 and math.isfinite(self.mean):
             text += f" ± {self.spread:{self.metric.style}}"
         return text + WARNED if self.warned else text
 
@@ -89,6 +92,8 @@ class Scores:
         self.rows = [
             row | {"point": Point(row[self.sweep] if self.sweep else 0, row["ratio"])} for row in labelled(rows)
         ]
+        for row in self.rows:
+            row["psnr"] = math.inf if row["psnr"] > EXACT else row["psnr"]
         self._of_ledger = dict(zip(map(id, rows), self.rows, strict=True))
         self.images = list(grouped(self.rows, "image"))
         self.points: list[Point] = list(grouped(self.rows, "point"))
@@ -104,7 +109,14 @@ class Scores:
 
         # The mean takes only the trials that every image has, so that it is always over the same images.
         trials = grouped(self.rows, "point", "label", "trial").values()
-        self.pooled = [row | {"image": MEAN} for trial in trials if len(trial) == len(self.images) for row in trial]
+        self.complete = [row for trial in trials if len(trial) == len(self.images) for row in trial]
+        # An image on which one contender is exact would swamp a mean, so it leaves that of all, unless none would stay.
+        exact = grouped([row for row in self.complete if row["psnr"] == math.inf], "point")
+        images = {point: list(grouped(its_rows, "image")) for point, its_rows in exact.items()}
+        self.left_out = {point: names for point, names in images.items() if len(names) < len(self.images)}
+        self.pooled = [
+            row | {"image": MEAN} for row in self.complete if row["image"] not in self.left_out.get(row["point"], ())
+        ]
         self._cells = grouped(self.rows + self.pooled, "image", "point", "label")
         self.published = published_beside(record, self.rows) if rows and not self.sweep else Published({}, [])
         # Where contenders differ in their true rates, each rate stands beside its score.
@@ -114,6 +126,13 @@ class Scores:
     @property
     def images_and_mean(self) -> list[str]:
         return [*self.images, MEAN] if len(self.images) > 1 else self.images
+
+    def lacking(self, label: str) -> list[str]:
+        """The images on which it lacks a case that another contender has, at the points where it has any."""
+        ours = grouped([row for row in self.rows if row["label"] == label], "image", "point", "trial")
+        points = {point for _, point, _ in ours}
+        cases = grouped(self.rows, "image", "point", "trial").keys() - ours.keys()
+        return sorted({image for image, point, _ in cases if point in points})
 
     def metric(self, name: str) -> Metric:
         return self.metrics[choice("metric", name, self.metrics)]

@@ -20,6 +20,7 @@ from ..study import with_bar
 from .cases import Case, Entry, Outcome, calls_own_code, measured, run_case
 from .external import read_picture
 from .files import Files, case_stem
+from .notes import some_of
 from .plan import Run
 
 
@@ -56,6 +57,7 @@ class Work:
     images_at_once: int
     failed: dict[str, str] = field(default_factory=dict)  # the user's functions and pictures, and why
     _warned: list[str] = field(default_factory=list)  # the warnings of the new rows
+    _failures: dict[str, dict[str, str]] = field(default_factory=dict)  # of each function, by image
 
     def do(self, runner: Runner, trials: range, seed: int, progress: bool, redo: bool) -> None:
         every = list(self._jobs(trials, seed))
@@ -162,7 +164,8 @@ class Work:
             for job in filter(None, itertools.chain(*itertools.zip_longest(*by_source[some]))):
                 image, white = originals[job.source]
                 entries = [self._entry(run, keys, job.stem, image) for run, keys in job.entries]
-                yield Case(image, white, job.measuring, [entry for entry in entries if entry], self.metrics)
+                name = self.names[job.source]
+                yield Case(name, image, white, job.measuring, [entry for entry in entries if entry], self.metrics)
 
     def _entry(self, run: Run, keys: Row, stem: str, image: Array) -> Entry | None:
         entry = Entry(keys, run.recovery, self.wanted.images or self._is_pictured(keys), keys in self._traced)
@@ -187,7 +190,12 @@ class Work:
 
     def _collect(self, case: Case, outcome: Outcome) -> None:
         for name, reason in outcome.failed.items():
-            self._fail(name, reason)
+            reasons = self._failures.setdefault(name, {})
+            reasons.setdefault(case.name, reason)
+            first, *others = reasons
+            self._fail(name, f"{reason} (on {first})")
+            if others:
+                self.failed[name] = f"{reasons[first]} (on {first}; it also failed on {some_of(others)})"
         amendments = []
         for finished in outcome.finished:
             row = finished.row
