@@ -202,7 +202,7 @@ def _defaults_of(setting: str) -> str:
 def add_study(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     add_output(group, "DIR", "the folder; the same command resumes it")
-    text = "run these solvers, methods or variants again, and drop their old rows, as after editing your own"
+    text = "run this command's rows again; a function or a variant that you have edited also loses its other rows"
     group.add_argument("--redo", action="store_true", help=text)
     group.add_argument("--workers", type=int, metavar="N", help="run on N local processes")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")

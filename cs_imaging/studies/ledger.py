@@ -27,6 +27,8 @@ class Ledger:
         self._values = dict(columns)
         self._numbers: dict[str, list[float]] = {}
         self._rows: dict[tuple[Any, ...], Row] = {}
+        self._dropped: dict[str, list[Row]] = {}  # by a redo, under the words for what they are
+        self._vouched: dict[str, Callable[[Row], bool]] = {}  # functions whose rows a redo has left
         self.defaults: Row = {}  # of the added columns
         for name, column in record.get("added_columns", {}).items():
             self._enter_column(name, **column)
@@ -79,24 +81,50 @@ class Ledger:
     def drop(self, is_dropped: Callable[[Row], bool]) -> None:
         self._rows = {key: row for key, row in self._rows.items() if not is_dropped(row)}
 
-    def vouch(self, subject: str, definition: str | Row, is_its: Callable[[Row], bool], redo: bool) -> None:
+    def vouch(
+        self, subject: str, definition: str | Row, is_its: Callable[[Row], bool], redo: bool, is_own: bool
+    ) -> None:
         """Record what a name in the rows stands for, so that old scores never mix with those of something else.
 
-        With `redo`, its old rows are dropped.
+        With `redo`, all its rows are dropped if it may have changed.
         """
         definitions = self.record.setdefault("definitions", {})
-        if redo:
-            self.drop(is_its)
+        is_comparable = INCOMPARABLE not in (definition.values() if isinstance(definition, dict) else [definition])
+        if redo and not (is_comparable and definitions.get(subject) == definition):
+            self._give_up(f"of {subject}, which may have changed since they were made", is_its)
+        elif redo and is_own:
+            self._vouched[subject] = is_its
         if not any(map(is_its, self._rows.values())):
             definitions[subject] = definition
         elif subject not in definitions:
             warn(f"the folder's rows of {subject} are from an earlier release, and may not be today's: {_REDO}")
-        elif INCOMPARABLE in (definition.values() if isinstance(definition, dict) else [definition]):
+        elif not is_comparable:
             raise ValueError(
                 f"{subject} holds an object that cannot be compared with the one that made the folder's rows: {_REDO}"
             )
         elif definitions[subject] != definition:
             raise ValueError(f"{subject} has changed, which conflicts with the folder's rows of it: {_REDO}")
+
+    def redo(self, planned: Iterable[Row]) -> None:
+        """Drop the rows with these keys, which are about to be run again."""
+        found = set(map(id, map(self.find, planned)))
+        self._give_up("that were to be run again", lambda row: id(row) in found)
+        for subject, is_its in self._vouched.items():
+            if kept := sum(map(is_its, self._rows.values())):
+                warn(
+                    f"kept {_rows(kept)} of {subject} outside this run, since its code is unchanged. If a file that "
+                    "it reads has changed, redo those too"
+                )
+
+    def tell_losses(self) -> None:
+        """Warn of the rows that a redo has dropped and not made again."""
+        for words, rows in self._dropped.items():
+            if lost := sum(self.find(self.defaults | row) is None for row in rows):
+                warn(f"the folder has lost {_rows(lost)} {words}: this run did not replace them")
+
+    def _give_up(self, words: str, is_dropped: Callable[[Row], bool]) -> None:
+        self._dropped.setdefault(words, []).extend(filter(is_dropped, self._rows.values()))
+        self.drop(is_dropped)
 
     def _enter_column(self, name: str, kind: str, default: object, is_key: bool) -> None:
         (self._keys if is_key else self._values)[name] = KINDS[kind]
@@ -115,6 +143,10 @@ class Ledger:
             else:
                 seen.append(keys[name])
         return keys
+
+
+def _rows(count: int) -> str:
+    return f"{count:,} row{'s' * (count != 1)}"
 
 
 _REDO = "give --redo (redo=True) to run them again, or use another folder"

@@ -170,6 +170,7 @@ def concluded(
     ledger: Ledger, report: Report, plots: bool, failed: dict[str, str], call: str, parts: PageParts | None
 ) -> Study:
     """Write the report, if there is a folder for it. With `parts`, write it as a page too."""
+    ledger.tell_losses()
     texts = [table.text() for table in report.tables]
     if ledger.path is not None:
         report.write(ledger.path, plots)

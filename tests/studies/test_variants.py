@@ -73,8 +73,11 @@ def test_an_edited_solver_never_shares_a_mean_with_its_old_self(tmp_path, photo,
     assert (first.reused, run(1).reused, run(1, trials=2).reused) == (0, 2, 2)
     with pytest.raises(ValueError, match=r"mine.*has changed.*--redo"):
         run(0.5, trials=3)
-    again = run(0.5, redo=True)
-    assert (again.reused, len(again.rows), run(0.5).reused) == (0, 2, 2)
+    with pytest.warns(UserWarning, match="kept 1 row of .*mine"):
+        assert len(run(1, redo=True).rows) == 4
+    with pytest.warns(UserWarning, match="lost 1 row of .*mine"):
+        again = run(0.5, redo=True)
+    assert (again.reused, len(again.rows), run(0.5).reused) == (1, 3, 3)
     score = "psnr" if study == "benchmark" else "error"
     assert again.rows[0][score] != first.rows[0][score]
 
@@ -147,3 +150,10 @@ def test_a_shared_option_serves_the_variants_that_can_take_it(photo):
     ):
         with pytest.raises(ValueError, match="stride is not an option of pixels"):
             cs.benchmark([photo], **options, **QUICK)
+
+
+def test_redo_keeps_the_trials_and_swept_values_that_it_does_not_run(photo, tmp_path):
+    options = {"out": tmp_path, "solvers": ["sl0"], **QUICK}
+    cs.benchmark([photo[:16]], sweep={"noise": [0, 5]}, **options | {"trials": 2})
+    study = cs.benchmark([photo[:16]], redo=True, **options)
+    assert (study.reused, len(study.rows)) == (3, 4)

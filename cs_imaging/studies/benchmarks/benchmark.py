@@ -130,8 +130,8 @@ def benchmark(
     workers, scheduler : optional
         Run on this many local processes, or on the Dask cluster at this address.
     redo : bool
-        Run the given solvers, methods or variants again, and drop all their old rows. A function or a variant that
-        has changed is otherwise refused.
+        Run this call's rows again. A function or a variant that has changed, which is otherwise refused, also loses
+        its other rows, with a warning.
     plots, curves, progress : bool
         Draw plots and write report.html; also draw PSNR against steps and time, for one case; show a bar.
     save_images, save_measurements : bool
@@ -212,6 +212,8 @@ def benchmark(
             _check_baseline(ledger, contenders, baseline)
         shared = {"data_range": data_range, "max_pixels": max_pixels}
         work = Work(ledger, Files(ledger), images, names, runs, own_metrics, shared, wanted, at_once)
+        if redo:
+            record.enter_redo(ledger, contenders, work.planned(range(trials)))
         record.enter_metrics(ledger, own_metrics, work.first_original()[0], redo)
         work.do(runner, range(trials), seed, progress, redo)
         return _study(work, baseline, target, failed | work.failed, plots, call)

@@ -40,9 +40,7 @@ def enter_runs(ledger: Ledger, runs: list[Run], redo: bool) -> None:
         definition = run.definition()
         _rename_old_rows(ledger, run)
         if definition:
-            ledger.vouch(run.name, definition, run.owns, redo)
-        elif redo:
-            ledger.drop(run.owns)
+            ledger.vouch(run.name, definition, run.owns, redo, bool(run.parts()))
         if run.columns["variant"]:
             record.setdefault("variants", {})[run.columns["variant"]] = definition
         sensing = run.columns["sensing"]
@@ -74,14 +72,20 @@ def _note_old_rows(ledger: Ledger, runs: list[Run], redo: bool) -> None:
             for row in ledger.rows
         }
         record["unchecked"] = sorted(names)
-    if redo:
-        record["unchecked"] = sorted(set(record.get("unchecked", ())) - {run.name for run in runs})
-    for run in runs:
+    for run in () if redo else runs:
         if "denoiser" in run.recovery and run.name in record.get("unchecked", ()):
             warn(
                 f"the folder's rows of {run.name} are from an earlier release, which gave linear's score to a denoiser "
                 "that did worse: give --redo (redo=True) to run them again"
             )
+
+
+def enter_redo(ledger: Ledger, runs: list[Run], planned: list[Row]) -> None:
+    """Drop the rows that will be run again. A contender with no others is then free of an earlier release's."""
+    ledger.redo(planned)
+    rows = ledger.rows
+    renewed = {run.name for run in runs if not any(map(run.owns, rows))}
+    ledger.record["unchecked"] = sorted(set(ledger.record.get("unchecked", ())) - renewed)
 
 
 def enter_sweep(ledger: Ledger, sweep: Sweep | None, options: Row) -> Sweep | None:
@@ -127,6 +131,7 @@ def enter_metrics(ledger: Ledger, metrics: dict[str, OwnPart], original: Array, 
                     "run them again, or use another folder"
                 )
             ledger.amend([(row, {name: None}) for row in scored])
+            warn(f"the metric {name} may have changed, so the {len(scored):,} rows outside this run lose its scores")
         recorded[name] = {"definition": definition, "perfect": _perfect_score(metric, original)}
 
 

@@ -94,6 +94,10 @@ class Work:
         runs = [run for run in self.runs if not values or _middle(values) in run.swept.values()]
         return [_keys(run, first, _middle(sorted(run.ratios)), 0) for run in runs]
 
+    def planned(self, trials: range) -> list[Row]:
+        """The keys of all its rows."""
+        return [keys for job in self._jobs(trials, 0) for _, keys in job.entries]
+
     def _jobs(self, trials: range, seed: int) -> Iterator[Job]:
         """Runs that measure alike share a job."""
         for source, image in self.names.items():

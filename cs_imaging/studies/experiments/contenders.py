@@ -69,9 +69,7 @@ def enter(ledger: Ledger, contenders: list[Contender], redo: bool) -> None:
         is_its = partial(_is_of, contender.name)
         definition = contender.definition()
         if definition:
-            ledger.vouch(f"the solver {contender.name}", definition, is_its, redo)
-        elif redo:
-            ledger.drop(is_its)
+            ledger.vouch(f"the solver {contender.name}", definition, is_its, redo, bool(contender.parts()))
 
 
 def _is_of(name: str, row: Row) -> bool:

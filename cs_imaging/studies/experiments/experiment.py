@@ -123,7 +123,9 @@ def experiment(
         settings = {"seed": seed, "patches": digest(signals)}
         with runner, open_ledger(out, "experiment patches", settings, patches.COLUMNS, patches.KEYS) as ledger:
             enter(ledger, contenders, redo)
-            every = patches.codings(signals, contenders, options["epsilons"])
+            every = list(patches.codings(signals, contenders, options["epsilons"]))
+            if redo:
+                ledger.redo(coding.keys for coding in every)
             codings = [coding for coding in every if ledger.find(coding.keys) is None]
             fill(ledger, runner, patches.run_coding, codings, progress)
             return concluded(ledger, patches.report_of_patches(ledger.rows, options["trials"]), plots, {}, call, parts)
@@ -133,12 +135,12 @@ def experiment(
     with runner, open_ledger(out, f"experiment {name}", {"seed": seed}, COLUMNS, KEYS) as ledger:
         enter(ledger, contenders, redo)
         if name == "phase" and not options["grid"]:
-            searches = _searches(ledger, problems, entrants, seed, options["trials"])
+            searches = _searches(ledger, problems, entrants, seed, options["trials"], redo)
             fill(ledger, runner, run_search, searches, progress)
         else:
             numbered = product(range(options["trials"]), _on_grid(problems) if name == "phase" else problems)
             planned = (Trial(problem, tuple(entrants), seed, k, name == "convergence") for k, problem in numbered)
-            trials = _unfinished(ledger, planned)
+            trials = _unfinished(ledger, list(planned), redo)
             fill(ledger, runner, run_trial, trials, progress)
         return concluded(ledger, report_of(name, ledger.rows), plots, {}, call, parts)
 
@@ -164,7 +166,9 @@ def _problems(design: Design, options: Row, sizes: Row) -> list[Problem]:
     return problems
 
 
-def _unfinished(ledger: Ledger, trials: Iterable[Trial]) -> list[Trial]:
+def _unfinished(ledger: Ledger, trials: list[Trial], redo: bool) -> list[Trial]:
+    if redo:
+        ledger.redo(trial.keys(variant) for trial in trials for variant in trial.variants)
     left = (replace(t, variants=tuple(v for v in t.variants if ledger.find(t.keys(v)) is None)) for t in trials)
     return [trial for trial in left if trial.variants]
 
@@ -175,14 +179,19 @@ def _on_grid(problems: list[Problem]) -> list[Problem]:
     return list(dict.fromkeys(p._replace(nonzeros=max(1, round(p.m * k / GRID_POINTS))) for p, k in pairs))
 
 
-def _searches(ledger: Ledger, problems: list[Problem], variants: list[Variant], seed: int, trials: int) -> list[Search]:
+def _searches(
+    ledger: Ledger, problems: list[Problem], variants: list[Variant], seed: int, trials: int, redo: bool
+) -> list[Search]:
     """A staircase for each problem and variant, with the outcomes that the folder has already."""
 
     def identity(row: Row) -> tuple[object, ...]:
         return row["m"], row["n"], row["signal"], row["solver"]
 
+    firsts = [Trial(problem, (variant,), seed, 0) for problem, variant in product(problems, variants)]
+    if redo:
+        searched = {identity(first.keys(first.variants[0])) for first in firsts}
+        ledger.redo(row for row in ledger.rows if identity(row) in searched and row["trial"] < trials)
     known: dict[tuple[object, ...], dict[tuple[int, int], float]] = {}
     for row in ledger.rows:
         known.setdefault(identity(row), {})[row["nonzeros"], row["trial"]] = row["error"]
-    firsts = (Trial(problem, (variant,), seed, 0) for problem, variant in product(problems, variants))
     return [Search(first, trials, known.get(identity(first.keys(first.variants[0])), {})) for first in firsts]
