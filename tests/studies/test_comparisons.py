@@ -159,6 +159,13 @@ def test_an_exact_image_leaves_the_mean_of_every_contender():
     assert [need["nearest"]["psnr"] for need in targets(scores, 30) if need["of"] == "mean"] == [20, 22]
 
 
+def test_one_noise_on_two_data_ranges_gets_a_warning(photo):
+    images = {"8": photo[:16], "16": photo[:16].astype(np.uint16) * 257}
+    assert "weaker" not in cs.benchmark(images, solvers=["sl0"], **QUICK).summary
+    with pytest.warns(UserWarning, match="257 times weaker on 16"):
+        assert "weaker" in cs.benchmark(images, solvers=["sl0"], sweep={"noise": [0, 10]}, **QUICK).latex()
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*rows? ha(s|ve).*warning")
 def test_the_fit_to_table_3(three_images):

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..._checks import integer, number, warn
 from ..._limits import MAX_PIXELS
 from ..._own_parts import Function, OwnPart, is_own
-from ..._pixels import checked_range
+from ..._pixels import checked_range, required_range
 from ..._types import Seed
 from ...blocks.matrices import MatrixSource
 from ...io.arrays import ArraySource
@@ -32,7 +32,7 @@ from ..protocol import MAX_TRIALS, TABLE3_TRIALS
 from ..results import Row
 from ..runner import Runner
 from ..study import Study, can_plot, concluded, listed, recorded_seed
-from . import charts, record
+from . import charts, notes, record
 from .comparisons import baselines_of
 from .external import checked_folders
 from .files import Files
@@ -193,7 +193,7 @@ def benchmark(
         settings["variants"] = "named"
     contenders = plan.runs()
     runs = contenders if swept is None else plan.runs(swept)
-    digests, doubts, failed, largest = _usable(images, runs, data_range, max_pixels)
+    digests, whites, doubts, failed, largest = _usable(images, runs, data_range, max_pixels)
     at_once = max(1, NUMBERS_AT_ONCE // largest)
     runner = Runner(workers, scheduler, most_threads=at_once)
     runner.check_sendable([*own_metrics.values(), *(part for run in contenders for part in run.parts())])
@@ -202,6 +202,7 @@ def benchmark(
     with runner, open_ledger(out, "benchmark", settings, *record.layout(settings), VERSION) as ledger:
         names = images.names(digests, ledger.record.setdefault("images", {}))
         ledger.record["images"] |= {names[source]: digests[source] for source in digests}
+        ledger.record.setdefault("data_ranges", {}).update({names[source]: whites[source] for source in whites})
         for source, doubt in doubts.items():
             ledger.record.setdefault("doubts", {})[names[source]] = doubt
         record.enter_runs(ledger, contenders, redo)
@@ -225,6 +226,8 @@ def _study(
     """Of all that the ledger holds, which may be more than this run named."""
     ledger = work.ledger
     scores = Scores(ledger.record, ledger.rows)
+    for note in notes.uneven_noise(scores):
+        warn(note)
     baselines = {}
     if baseline is not None:
         try:
@@ -283,13 +286,14 @@ def _first_shape(images: ImageSet) -> tuple[int, ...]:
 
 def _usable(
     images: ImageSet, runs: list[Run], data_range: float | None, max_pixels: int
-) -> tuple[dict[str, str], dict[str, str], dict[str, str], int]:
-    """By source: the digest of each image that can be run, the warnings on some of them, and why others cannot.
+) -> tuple[dict[str, str], dict[str, float], dict[str, str], dict[str, str], int]:
+    """By source: the digest and the white of each image that can be run, the warnings on some, and why others cannot.
 
     Last comes the size of the largest.
     """
     largest = 1
     digests = {}
+    whites = {}
     doubts = {}
     failed = {}
     for source in images.sources:
@@ -298,6 +302,7 @@ def _usable(
                 image = images.read(source)
                 for sampling in {run.sampling for run in runs}:
                     sampling.check(image, data_range, max_pixels)
+                whites[source] = float(required_range(image, data_range))
         except ValueError as error:
             failed[source] = str(error) if f" {source} " in str(error) else f"{source}: {error}"
             warn(f"skipped: {failed[source]}")
@@ -309,4 +314,4 @@ def _usable(
             warn(doubts[source] if source in doubts[source] else f"{source}: {doubts[source]}")
     if not digests:
         raise ValueError(f"none of the {len(failed)} images can be run: {next(iter(failed.values()))}")
-    return digests, doubts, failed, largest
+    return digests, whites, doubts, failed, largest

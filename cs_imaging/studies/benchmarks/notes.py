@@ -63,6 +63,7 @@ def caveats(scores: Scores) -> list[str]:
     of_fourier = [row for row in scores.rows if kinds.get(row["sensing"], row["sensing"]) == "fourier"]
     if any(row.get("noise", _setup_of(scores, row)["noise"]) for row in of_fourier):
         found.append(FOURIER_NOISE)
+    found += uneven_noise(scores)
     doubts = {image: text for image, text in scores.record.get("doubts", {}).items() if image in scores.images}
     if doubts:
         found.append(
@@ -70,6 +71,19 @@ def caveats(scores: Scores) -> list[str]:
         )
         found += [f"{image}: {text}." for image, text in doubts.items()]
     return found
+
+
+def uneven_noise(scores: Scores) -> list[str]:
+    """Noise is in each image's own units, so one level is not the same for all data ranges."""
+    noisy = {row["image"] for row in scores.rows if row.get("noise", _setup_of(scores, row)["noise"])}
+    ranges = {image: white for image, white in scores.record.get("data_ranges", {}).items() if image in noisy}
+    if len(set(ranges.values())) < 2:
+        return []
+    low, high = (end(ranges, key=ranges.__getitem__) for end in (min, max))
+    return [
+        f"Noise is in each image's own units, and their data ranges differ: it is {ranges[high] / ranges[low]:,.5g} "
+        f"times weaker on {high} ({ranges[high]:g}) than on {low} ({ranges[low]:g}). Give all images one scale."
+    ]
 
 
 def warnings(scores: Scores) -> list[str]:
