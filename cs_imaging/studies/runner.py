@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -110,7 +110,8 @@ class Runner:
         if not self._use_processes and (self._slots == 1 or not threading.main_thread().is_alive()):
             return None
         if self._use_processes:
-            executor = ProcessPoolExecutor(self._slots, multiprocessing.get_context("spawn"), _follow_parent)
+            with _quiet_tracker():
+                executor = ProcessPoolExecutor(self._slots, multiprocessing.get_context("spawn"), _follow_parent)
         else:
             executor = ThreadPoolExecutor(self._slots)
         stack.push(lambda failure, *_: executor.shutdown(wait=failure is None, cancel_futures=True))
@@ -140,6 +141,19 @@ class Runner:
         if lost or type(future.exception()).__name__ in ("KilledWorker", "FutureCancelledError"):
             raise ValueError("the workers were lost, or ran out of memory: run the same command to resume")
         return future.result()
+
+
+@contextmanager
+def _quiet_tracker() -> Iterator[None]:
+    """A pool starts Python's resource tracker, which frees its semaphores after Ctrl-C. That is no leak."""
+    before = os.environ.get("PYTHONWARNINGS")
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, (before, "ignore:resource_tracker:UserWarning")))
+    try:
+        yield
+    finally:
+        del os.environ["PYTHONWARNINGS"]
+        if before is not None:
+            os.environ["PYTHONWARNINGS"] = before
 
 
 def _connect(address: str) -> "Client":

@@ -1,6 +1,7 @@
 """Real processes, and a real Dask scheduler and workers on loopback."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from contextlib import ExitStack
 
 import distributed
 import pytest
-from helpers import PROGRAM, wait_until
+from helpers import PROGRAM, posix_only, wait_until
 
 import cs_imaging as cs
 from cs_imaging.studies import runner
@@ -36,7 +37,9 @@ def start(tmp_path):
     with ExitStack() as stack:
 
         def popen(*command, **options):
-            process = subprocess.Popen(list(map(str, command)), cwd=tmp_path, stderr=subprocess.DEVNULL, **options)
+            process = subprocess.Popen(
+                list(map(str, command)), cwd=tmp_path, **{"stderr": subprocess.DEVNULL} | options
+            )
             stack.enter_context(process)
             stack.callback(process.kill)
             return process
@@ -64,6 +67,14 @@ def test_killed_with_local_workers_and_resumed(tmp_path, start, expected):
     process.wait()
     assert scores(cs.benchmark("sample:text", out=tmp_path / "out", workers=1, **PROTOCOL).rows) == expected
     assert rows_in(tmp_path / "out") == 60
+
+
+@posix_only
+def test_ctrl_c_with_local_workers_says_one_word(tmp_path, start):
+    process = start(*PROGRAM, *FLAGS, "--trials", 1000, "--out", "out", "--workers", 1, stderr=subprocess.PIPE)
+    wait_until(lambda: (tmp_path / "out/results.csv").exists())
+    process.send_signal(signal.SIGINT)
+    assert process.communicate()[1].split() == [b"interrupted"]
 
 
 def test_cluster_that_loses_a_worker(tmp_path, start, expected):
