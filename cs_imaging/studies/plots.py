@@ -5,7 +5,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -53,6 +53,7 @@ class Plot:
 
     charts: list[Chart]
     columns: int = 3
+    contenders: dict[str, str] = field(default_factory=dict)  # of all its report, so that each keeps its look
 
     def figure(self) -> "Figure":
         import matplotlib
@@ -61,7 +62,9 @@ class Plot:
         columns = math.ceil(len(self.charts) / rows)
         lines = sorted((line for chart in self.charts for line in chart.lines), key=_legend_order)
         solvers = {line.label: line.solver for line in lines if not line.reference}
-        styles = styles_of(solvers, list(dict.fromkeys(line.label for line in lines if line.reference)))
+        references = list(dict.fromkeys(line.label for line in lines if line.reference))
+        styles = styles_of(self.contenders | solvers, references)
+        styles = {label: styles[label] for label in (*solvers, *references)}
         legend_columns = min(len(styles), max(1, int(columns * 56 / (10 + max(map(len, styles))))))
         # Matplotlib would hide a label that starts with _
         labels = [textwrap.fill(f" {literal(label)}", TITLE_WIDTH * columns) for label in styles]

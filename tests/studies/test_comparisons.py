@@ -10,6 +10,7 @@ import scipy.stats
 
 import cs_imaging as cs
 from cs_imaging.studies.benchmarks.answer import answer_of
+from cs_imaging.studies.benchmarks.charts import plot_of
 from cs_imaging.studies.benchmarks.comparisons import differences, targets
 from cs_imaging.studies.benchmarks.scores import Scores
 from cs_imaging.studies.published import published
@@ -164,6 +165,14 @@ def test_one_noise_on_two_data_ranges_gets_a_warning(photo):
     assert "weaker" not in cs.benchmark(images, solvers=["sl0"], **QUICK).summary
     with pytest.warns(UserWarning, match="257 times weaker on 16"):
         assert "weaker" in cs.benchmark(images, solvers=["sl0"], sweep={"noise": [0, 10]}, **QUICK).latex()
+
+
+def test_a_contender_keeps_its_colour_in_a_plot_that_lacks_another():
+    rows = [row | {"method": row["solver"], "solver": ""} for row in scores_of(np.ones((2, 1, 1, 1))).rows]
+    rows[0]["seconds"] = None
+    scores = Scores({"settings": {"data_range": 1}, "images": {}}, rows)
+    (_, beside), (alone,) = (plot_of(scores, x, None).figure().axes[0].lines for x in ("ratio", "seconds"))
+    assert beside.get_color() == alone.get_color()
 
 
 @pytest.mark.slow

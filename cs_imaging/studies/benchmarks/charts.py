@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..._checks import choice
 from ..._types import Array
-from ..plots import Chart, Line, Plot, write_plot
+from ..plots import Chart, Line, Plot, natural_order, write_plot
 from ..results import Row
 from ..side_by_side import MOST_IMAGES, busiest_square, compared
 from ..tables import grouped, mean, median
@@ -31,7 +31,7 @@ def standard_plots(scores: Scores) -> dict[str, Plot]:
     axes["bits"] = "bits_per_pixel"
     if scores.sweep:
         axes[scores.sweep] = scores.sweep
-    plots = {f"psnr_vs_{name}": Plot(_charts(scores, x, scores.metric("psnr"))) for name, x in axes.items()}
+    plots = {f"psnr_vs_{name}": _plot(scores, _charts(scores, x, scores.metric("psnr"))) for name, x in axes.items()}
     return {name: plot for name, plot in plots.items() if plot.charts}
 
 
@@ -41,7 +41,7 @@ def plot_of(scores: Scores, x: str | None, y: str | None) -> Plot:
     charts = _charts(scores, x, metrics[choice("y", y or "psnr", metrics)])
     if not charts:
         raise ValueError(f"no contender has both {x} and {y or 'psnr'}")
-    return Plot(charts)
+    return _plot(scores, charts)
 
 
 def curves_plot(scores: Scores, files: Files, rows: list[Row]) -> Plot | None:
@@ -61,7 +61,7 @@ def curves_plot(scores: Scores, files: Files, rows: list[Row]) -> Plot | None:
             by_time.append(Line(label, [point["seconds"] for point in curve], values, solver=_solver(row)))
     title = _case_title(scores, [row for row, _ in curves])
     charts = [Chart(title, "step", "PSNR (dB)", by_step, whole_x=True)]
-    return Plot([*charts, Chart(title, "seconds", "PSNR (dB)", by_time, log_x=True)] if by_time else charts)
+    return _plot(scores, [*charts, Chart(title, "seconds", "PSNR (dB)", by_time, log_x=True)] if by_time else charts)
 
 
 def draw_side_by_side(
@@ -78,6 +78,11 @@ def draw_side_by_side(
     if pictures:
         figure = compared(pictures, original, busiest_square(original), white, _case_title(scores, rows))
         write_plot(folder / "side_by_side", figure)
+
+
+def _plot(scores: Scores, charts: list[Chart]) -> Plot:
+    solvers = {_legend(row): _solver(row) for row in scores.rows}
+    return Plot(charts, contenders={label: solvers[label] for label in sorted(solvers, key=natural_order)})
 
 
 def _case_title(scores: Scores, rows: list[Row]) -> str:
