@@ -29,6 +29,7 @@ from .sources import MOST_NUMBERS, Image
 
 BETWEEN_PICTURES = 0.15  # seconds, for an image of up to MOST_NUMBERS
 QUICK_METHODS = ("blocks", "linear")
+REJECT = {"proven": None, "suspect": True, "none": False}
 
 
 def reconstruct(job: Job) -> None:
@@ -47,6 +48,7 @@ def reconstruct(job: Job) -> None:
     job.check()
     choices = _choices(job.asked, taken.sensing.name)
     recovery = choices | {"uncertainty": bool(job.asked.get("uncertainty"))}
+    recovery["reject"] = REJECT[choice("reject", job.asked.get("reject", "proven"), REJECT)]
     if choices["method"] == chosen_method(taken.sensing.name, None, None, {}):
         del recovery["method"]
 

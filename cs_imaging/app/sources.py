@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 import cs_imaging as cs
 
 from .._checks import choice, integer, number
@@ -32,6 +34,7 @@ CROP_SIDE = 512
 SMALLEST_CROP = 16
 OVERVIEW_SIDE = 400
 HELD_OPEN = 3  # files
+PICTURE_LIKE = 0.5  # neighbouring pixels of a picture correlate by more, and those of noise by about 0
 CROP_FILE = "crop.npy"
 MRI_SUFFIXES = (".dat", ".h5", ".hdf5", ".mrd", ".mat")
 
@@ -215,9 +218,11 @@ class Sources:
         return Ways(["k-space" if is_mri else "picture"], is_array=suffix_of(path) == ".mat")
 
     def _ways_of_scan(self, path: str) -> Ways:
-        """A channel that shows nothing, as the height of a scan at constant height, goes last."""
+        """Channels that look like pictures come first, in the file's order."""
         channels = read_channels(path, self._max_pixels)
-        names = sorted(channels, key=lambda name: bool((channels[name].values == channels[name].values.flat[0]).all()))
+        names = sorted(
+            channels, key=lambda name: -min(_likeness(channels[name].values, channels[name].is_stack), PICTURE_LIKE)
+        )
         ways = dict.fromkeys("video" if channels[name].is_stack else "picture" for name in names)
         return Ways(list(ways) or ["picture"], names if len(names) > 1 else ())
 
@@ -228,6 +233,21 @@ class Sources:
                 self._read(path, way, None, None)
                 return Ways([way])
         return Ways(["picture"])
+
+
+def _likeness(values: Array, frames: bool) -> float:
+    """How well neighbours correlate once stripes are levelled out. A channel that shows nothing else has the least."""
+    plane = (values[0] if frames else values)[:CROP_SIDE, :CROP_SIDE]
+    plane = np.atleast_3d(plane.real).mean(axis=2, dtype=float)
+    if not np.isfinite(plane).all() or not np.ptp(plane):
+        return -math.inf
+    plane /= abs(plane).max()
+    for axis in (0, 1):
+        plane -= plane.mean(axis, keepdims=True)
+    energy = np.sum(plane**2)
+    if plane.std() < np.finfo(np.float32).eps:
+        return -1.0
+    return float(min(np.sum(plane[1:] * plane[:-1]), np.sum(plane[:, 1:] * plane[:, :-1])) / energy)
 
 
 def _white(image: Array) -> float | None:

@@ -45,8 +45,8 @@ def flags_of(function: Callable[..., object], options: Mapping[str, object]) -> 
     for name, value in _changed(function, options).items():
         values = value if isinstance(value, list) else [value]
         words += [
-            "--" + name.replace("_", "-"),
-            *(one if isinstance(one, str) else code_of(one) for one in values if one is not True),
+            ("--no-" if value is False else "--") + name.replace("_", "-"),
+            *(one if isinstance(one, str) else code_of(one) for one in values if not isinstance(one, bool)),
         ]
     return words
 

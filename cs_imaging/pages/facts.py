@@ -25,7 +25,7 @@ def sampling(taken: "cs.Measurements") -> Told:
     facts |= {name: getattr(taken, name) for name in ("shape", "ratio", "measurements_per_pixel")}
     size = size_text(taken.shape)
     lines: dict[str, str | None] = {"image": f"{size}, complex" if taken.is_complex else size}
-    rate = f"{taken.measurements_per_pixel:.3g} measurements per pixel"
+    rate = _measurements(f"{taken.measurements_per_pixel:.3g}") + " per pixel"
     if taken.layout:
         facts["layout"] = taken.layout
         lines["layout"] = " × ".join(f"{name} {count}" for name, count in taken.layout.items())
@@ -42,10 +42,14 @@ def sampling(taken: "cs.Measurements") -> Told:
         facts[name] = getattr(taken, name)
     placing = f"stride {taken.stride}" if taken.stride else "listed positions"
     lines["blocks"] = f"{taken.blocks:,} of {taken.block}×{taken.block}, {placing}"
-    lines["sampling"] = f"{taken.measurements_per_block} measurements per block (ratio {taken.ratio:.3g}), {rate}"
+    lines["sampling"] = f"{_measurements(taken.measurements_per_block)} per block (ratio {taken.ratio:.3g}), {rate}"
     if taken.uncovered_pixels:
         lines["uncovered"] = f"{taken.uncovered_pixels:,} pixels, left at 0"
     return Told(facts, lines)
+
+
+def _measurements(count: object) -> str:
+    return f"{count} measurement{'s' * (str(count) != '1')}"
 
 
 def described(choices: Options) -> str:
@@ -58,7 +62,8 @@ def scores(reference: Array, image: Array, white: float | None, frames: bool = F
 
 
 def quality(facts: Options) -> str:
-    return f"PSNR {facts['psnr']:.2f} dB, SSIM {facts['ssim']:.4f}"
+    """An image under 3 pixels wide has no SSIM."""
+    return f"PSNR {facts['psnr']:.2f} dB" + ("" if math.isnan(facts["ssim"]) else f", SSIM {facts['ssim']:.4f}")
 
 
 def of_result(
@@ -130,5 +135,5 @@ def headline(facts: Options) -> list[Options]:
     return [
         {"name": name, "label": label, "value": format(facts[name], style).replace("inf", "∞"), "unit": unit}
         for name, (label, style, unit) in styles.items()
-        if name in facts
+        if name in facts and not math.isnan(facts[name])
     ]

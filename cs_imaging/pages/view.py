@@ -87,7 +87,7 @@ def view(
     """
     if out is not None:
         check_output(out, (".html",))
-    given: Mapping[Any, Any] = images if isinstance(images, Mapping) else {"image": images}
+    given: Mapping[Any, Any] = _by_title(images)
     if not 0 < len(given) <= MOST_IMAGES:
         raise ValueError(f"images must hold from 1 to {MOST_IMAGES} images, but it has {len(given)}")
     results = {name: item for name, item in given.items() if isinstance(item, Result)}
@@ -111,6 +111,15 @@ def view(
     if out is not None:
         write_text(out, page.html)
     return page
+
+
+def _by_title(images: Any) -> Mapping[Any, Any]:
+    """A list that cannot be one array is several images."""
+    if isinstance(images, list | tuple):
+        shapes = {item.shape for item in images if getattr(item, "ndim", 0) > 1}
+        if len(shapes) > 1 or any(isinstance(item, Result) for item in images):
+            return {f"image {number}": item for number, item in enumerate(images, 1)}
+    return images if isinstance(images, Mapping) else {"image": images}
 
 
 def _picture(title: str, item: Any) -> Picture:

@@ -171,6 +171,7 @@ def test_compare_gives_the_report_of_its_command(page, cli):
     page.click("[data-use=compare]")
     for name in ("joint", "0.4", "0.6"):
         page.get_by_role("checkbox", name=name).uncheck()
+    page.get_by_role("checkbox", name="hadamard").check()
     page.fill("#target", "20")
     page.click(".primary")
     report = page.frame_locator("#report")
@@ -185,7 +186,13 @@ def test_compare_gives_the_report_of_its_command(page, cli):
 @posix_only
 def test_every_kind_of_file(page, cli, photo):
     heights = photo * 1e-11 - 2e-9
-    write_gwy(Path("scan.gwy"), [("Flat", 0 * heights), ("Height", heights), ("Phase", -heights)], 1e-6, 1e-6)
+    drift = np.indices(photo.shape)[0] + np.random.default_rng(0).random(photo.shape)
+    write_gwy(
+        Path("scan.gwy"),
+        [("Flat", 0 * heights), ("Drift", drift), ("Height", heights), ("Phase", -heights)],
+        1e-6,
+        1e-6,
+    )
     drop(page, "scan.gwy")
     assert "scan.gwy:Height" in page.text_content("#command")
     change(page, channel="Phase")
@@ -210,7 +217,12 @@ def test_every_kind_of_file(page, cli, photo):
 
     cs.measure(photo, ratio=0.4).save("taken.npz")
     drop(page, "taken.npz")
+    drop(page, "taken.npz")
+    assert page.locator("#files option").all_text_contents()[-2:] == ["taken.npz", "taken.npz (2)"]
+    change(page, reject="none")
+    assert "--no-reject" in page.text_content("#command")
     check_offers(page, cli)
+    change(page, reject="proven")
 
     change(page, method="linear")
     slices = np.stack([photo, photo[::-1]])[:, :48, :48]

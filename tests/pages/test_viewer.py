@@ -109,3 +109,11 @@ def test_what_is_left_out_is_said_and_the_rest_keeps_its_place(view, monkeypatch
 def test_a_notebook_shows_it_in_a_frame(visit, tmp_path, photo):
     (tmp_path / "notebook.html").write_text(cs.view({MARKUP: photo})._repr_html_(), encoding="utf-8")
     assert visit(tmp_path / "notebook.html").frame_locator("iframe").locator("figcaption b").inner_text() == MARKUP
+
+
+def test_a_list_of_two_sizes_names_both_and_a_tiny_image_has_no_ssim():
+    with pytest.raises(ValueError, match="image 2 is 3×5, where 4×4"):
+        cs.view([np.eye(4), np.eye(3, 5)])
+    page = cs.view(np.full((1, 1), 0.4), reference=np.full((1, 1), 0.5))
+    assert "PSNR 20.00 dB" in page.html
+    assert "SSIM nan" not in page.html

@@ -75,7 +75,7 @@ export function settingsOf(use) {
   const text = (name) => data.get(name);
   return {
     reconstruct: () => ({
-      ...Object.fromEntries(["sensing", "method", "solver", "preset"].map((name) => [name, text(name)])),
+      ...Object.fromEntries(["sensing", "method", "solver", "preset", "reject"].map((name) => [name, text(name)])),
       ratio: numberOf("ratio"),
       noise: numberOf("noise"),
       photons: byId("photons").disabled ? null : numberOf("photons"),

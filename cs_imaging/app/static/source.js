@@ -115,7 +115,11 @@ export class Source {
     }
   }
 
-  #list(title, key) {
+  /** A second file of one name gets a number. */
+  #list(name, key) {
+    const taken = [...byId("files").children].map(({ textContent }) => textContent);
+    let title = name;
+    for (let count = 2; taken.includes(title); count++) title = `${name} (${count})`;
     byId("files").append(new Option(title, key));
     byId("files").hidden = false;
   }
