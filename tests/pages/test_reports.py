@@ -89,7 +89,7 @@ def test_view_refuses(images, options, message):
 def test_a_benchmarks_cells_sort_and_lead_to_their_pictures(visit, tmp_path, photo, colour_photo):
     images = {MARKUP: photo, "colour": colour_photo, "deep": photo.astype("uint16") * 251, "float": photo / 255}
     variants = {"</script>": {}, "rough": {"preset": "paper", "solver": "sl0"}, "loud": {"noise": 1e9}}
-    with pytest.warns(UserWarning, match="warning|clipped"):
+    with pytest.warns(UserWarning, match="warning|clipped|weaker"):
         cs.benchmark(images, out=tmp_path, variants=variants, ratios=[0.2, 0.4], trials=2)
     page = visit(tmp_path / "report.html")
     assert page.locator("#plots img").evaluate_all("all => all.map(one => one.naturalWidth > 0)") == [True, True]

@@ -89,7 +89,7 @@ class Scores:
         self.record = record
         self.settings = record["settings"]
         self.sweep: str | None = record.get("sweep")
-        self.rows = [
+        self.rows: list[Row] = [
             row | {"point": Point(row[self.sweep] if self.sweep else 0, row["ratio"])} for row in labelled(rows)
         ]
         for row in self.rows:
