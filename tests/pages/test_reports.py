@@ -136,10 +136,10 @@ def test_the_answer_is_that_of_a_paired_t_test(tmp_path, photo, no_plots):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"variants": {"a": {}, "b": {}}}, "which may be chance"),
+        ({"variants": {"a": {}, "b": {}}}, "a and b tie."),
         ({"solvers": ["sl0", "isp-hard"], "trials": 1}, "cannot tell how sure"),
         ({"solvers": ["sl0"]}, "sl0 reaches"),
-        ({"variants": {"dense": {"stride": 2}, "apart": {"stride": 8}}}, "Their true rates differ: dense takes"),
+        ({"variants": {"dense": {"stride": 2}, "apart": {"stride": 8}}}, "ahead of apart, but at "),
         ({"variants": {"a": {"ratio": 0.1}, "b": {"ratio": 0.2}}}, "There is no ranking"),
         ({"sweep": {"noise": [0, 5]}}, "2 values of noise"),
     ],
