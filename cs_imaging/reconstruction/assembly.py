@@ -56,7 +56,8 @@ class Assembly:
                 self._add(piece)
                 advance(len(piece.frames[piece.kept]) * len(piece.bands))
         stack = cast(Array, self._stack)
-        self._warn(fill_losses(stack, self._errors, self._seen, taken.stack_layout))
+        moves_zero = request.bounds is not None and bool(np.clip(0, *request.bounds).any())
+        self._warn(fill_losses(stack, self._errors, self._seen, taken.stack_layout, moves_zero))
         if request.bounds is not None:  # rounding, a hot pixel or a lost band may have passed them
             stack = np.clip(stack, *request.bounds).astype(stack.dtype)
         if request.uncertainty and not self._seen.all():

@@ -10,10 +10,11 @@ from .._types import Array
 MOST_RANGES = 20  # that a warning lists
 
 
-def fill_losses(stack: Array, errors: Array | None, seen: Array, layout: dict[str, int]) -> list[str]:
+def fill_losses(stack: Array, errors: Array | None, seen: Array, layout: dict[str, int], moves_zero: bool) -> list[str]:
     """Fill in the lost layers in place, and name them. `layout` says what the frames of the stack are.
 
     Along time they are interpolated. The others are 0, and may be off by as much as those that were seen are bright.
+    `moves_zero` says that the bounds will not let them stay 0.
     """
     unfilled = np.asarray(~seen.any(axis=1))
     lost_bands = np.asarray(~seen.any(axis=0))
@@ -25,20 +26,21 @@ def fill_losses(stack: Array, errors: Array | None, seen: Array, layout: dict[st
         largest = peak(stack) or 1.0
         errors[lost] = largest * np.sqrt(np.mean(np.abs(stack[~lost] / largest) ** 2, axis=0))
     warnings = []
+    blank = "set as near to 0 as the bounds allow" if moves_zero else "left at 0"
     numbers = np.arange(len(seen)).reshape(tuple(layout.values()))
     for axis, name in enumerate(layout):
         along = np.moveaxis(numbers, axis, -1).reshape(-1, layout[name])
         gone = np.asarray(unfilled[along].all(axis=0))
         is_time = name in ("frame", "time")
         if gone.any():
-            warnings.append(_warning(name, gone, "only interpolated from the others" if is_time else "left at 0"))
+            warnings.append(_warning(name, gone, "only interpolated from the others" if is_time else blank))
             unfilled[along[:, gone]] = False
         for row in along if is_time and gone.any() else []:
             _interpolate(stack, errors, row[~gone], row[gone])
     if unfilled.any():
-        warnings.append(_warning("image", unfilled, "left at 0"))
+        warnings.append(_warning("image", unfilled, blank))
     if lost_bands.any():
-        warnings.append(_warning("band", lost_bands, "left at 0"))
+        warnings.append(_warning("band", lost_bands, blank))
     return warnings
 
 
