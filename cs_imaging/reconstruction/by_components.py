@@ -17,7 +17,7 @@ from .._pixels import as_channels
 from .._types import Array
 from ..decoding.decoder import Decoder, Limit
 from ..decoding.loop import Watch
-from ..sensing.components import Components, completed, principal_components
+from ..sensing.components import LEVEL_SLACK, MOST_BAND_CONTRAST, Components, completed, principal_components
 from ..sensing.pieces import Piece
 from ..sensing.posing import Posed
 from ..sensing.protocol import Sensing
@@ -26,9 +26,8 @@ from .job import Job, Outcome
 from .whole_image import decode_whole
 
 FEWEST_BANDS = 32  # fewer are quick as they are, and too few to show the noise
-LEVEL_SLACK = 2.0  # a noise level that is off by less than this factor counts as right
-MOST_BAND_CONTRAST = 30.0  # between the noise levels of bands. Beyond it, the precise ones would set every threshold.
-SCREENED_BANDS = 6  # for wrong readings
+SCREENED_BANDS = 6  # for wrong readings, at a time
+MOST_SCREENINGS = 4  # each of which finds the components anew
 
 
 class Mixes(NamedTuple):
@@ -75,8 +74,8 @@ class MixedJob(Job):
         x[:] = self._mixes.of(np.clip(bands, *self._bounds, out=bands))
 
 
-def decode_by_components(job: Job, watch: Watch | None) -> Outcome | None:
-    """None where the bands must be decoded as they are. That path also gives every warning, in the user's own terms."""
+def decode_by_components(job: Job, watch: Watch | None, screenings: int = MOST_SCREENINGS) -> Outcome | None:
+    """None where the bands do not lend themselves to it. Every warning comes from the bands, in the user's terms."""
     if not _may_be_mixed(job):
         return None
 
@@ -85,20 +84,23 @@ def decode_by_components(job: Job, watch: Watch | None) -> Outcome | None:
     if levels is None:
         return None
     loudness, weights = levels
-    readings = _without_gaps(job, loudness, weights)
-    if readings is None:
-        return None
+    readings, is_filled = _without_gaps(job, loudness, weights)
 
     # 2. Find the components. Noise beyond the stated level is a fault, unless the readings are said to be exact.
     components = _components(job, readings, loudness, weights)
     if components is None or (job.noise and components.floor > LEVEL_SLACK * job.noise):
         return None
     floor = components.floor * job.units.reading
+    loudness = loudness * components.loudness
 
-    # 3. Look for wrong readings, which the mixes would hide.
+    # 3. Look for wrong readings, which the mixes would hide. Those that are rejected leave gaps, so start again.
     with job.request.checking.running():
-        if _has_outliers(job, components.spectra):
-            return None
+        rejected = len(job.rejected)
+        doubts = _screen(job, components.spectra)
+    if len(job.rejected) > rejected and screenings > 1:
+        return decode_by_components(job, watch, screenings - 1)
+    if len(job.rejected) > rejected or doubts or not is_filled:
+        return _as_they_are(job, components, doubts, watch)
 
     # 4. Decode the mixes. Each holds an equal share of the first component, so the checks see ordinary bands.
     mixes = Mixes(components.spectra @ dct_matrix(components.spectra.shape[1]), loudness)
@@ -148,13 +150,12 @@ def _separated_weights(readings: Readings) -> tuple[Array, Array] | None:
         return np.ones((bands, 1)), np.ones(readings.values[0, 0].size)
     given = readings.weights.reshape(bands, -1)
     taken = given.any(axis=0)
-    is_whole = given.all(axis=0)
-    if not is_whole.any():
+    if not given.any(axis=1).all():
         return None
-    variances = 1 / np.where(given > 0, given, np.nan).astype(float)
-    of_band = np.median(variances[:, is_whole] / variances[:, is_whole].mean(axis=0), axis=1, keepdims=True)
-    of_sample = np.nanmean(variances[:, taken] / of_band, axis=0)
-    errors = np.sqrt(variances[:, taken] / of_band / of_sample)
+    variances = 1 / np.where(given > 0, given, np.nan)[:, taken].astype(float)
+    of_band = np.nanmedian(variances / np.nanmedian(variances, axis=0), axis=1, keepdims=True)
+    of_sample = np.nanmean(variances / of_band, axis=0)
+    errors = np.sqrt(variances / of_band / of_sample)
     if np.nanmax(errors) > LEVEL_SLACK or np.nanquantile(errors, 0.05) < 1 / LEVEL_SLACK:
         return None
     if of_band.max() > MOST_BAND_CONTRAST**2 * of_band.min():
@@ -165,15 +166,15 @@ def _separated_weights(readings: Readings) -> tuple[Array, Array] | None:
     return np.sqrt(of_band / usual), weights
 
 
-def _without_gaps(job: Job, loudness: Array, weights: Array) -> Readings | None:
-    """With a value in every band of each sample that has any, and with one level of noise."""
+def _without_gaps(job: Job, loudness: Array, weights: Array) -> tuple[Readings, bool]:
+    """With a value in every band of each sample that has any, and with one level of noise. Are those values sound?"""
     readings = replace(job.readings, noise=job.stated_noise)
     known = readings.counted.reshape(len(loudness), -1)
     if readings.weights is None or known[:, weights > 0].all():
-        return readings
+        return readings, True
     scale = loudness * job.units.reading
-    rows = completed(readings.values.reshape(known.shape) / scale, known, job.noise or 0.0)
-    return None if rows is None else replace(readings, values=(rows * scale).reshape(readings.values.shape))
+    rows, is_sure = completed(readings.values.reshape(known.shape) / scale, known, job.noise or 0.0)
+    return replace(readings, values=(rows * scale).reshape(readings.values.shape)), is_sure
 
 
 def _components(job: Job, readings: Readings, loudness: Array, weights: Array) -> Components | None:
@@ -192,18 +193,41 @@ def _components(job: Job, readings: Readings, loudness: Array, weights: Array) -
         planes = sensing.map(replace(axes, bands=len(every))).adjoint(every.reshape(1, -1, *values.shape[2:]))[0]
         return np.hstack([planes.real, planes.imag]) if axes.is_complex else planes.real
 
-    noise = (job.noise or 0.0) / math.sqrt(parts)
-    found = principal_components(np.ascontiguousarray(rows).view(float), noise, back, rows.shape[1] / axes.area)
+    noise = job.noise and job.noise / math.sqrt(parts)
+    real_rows = np.ascontiguousarray(rows).view(float)
+    found = principal_components(real_rows, noise, back, rows.shape[1] / axes.area, readings.count / rows.size)
     return found and found._replace(floor=found.floor * math.sqrt(parts))
 
 
-def _has_outliers(job: Job, spectra: Array) -> bool:
-    """A wrong reading has become a component by now, so its band is among those that the others predict least."""
-    loners = np.argsort(np.square(spectra).sum(axis=1))[-SCREENED_BANDS:]
-    few = Job(job.piece.part(np.array([0]), np.sort(loners)), job.request)
-    posed = few.pose()
-    few.without_outliers(posed, Decoder(posed.problem, job.request.workers))
-    return bool(few.warnings or len(few.rejected))
+def _screen(job: Job, spectra: Array) -> list[str]:
+    """The warnings of a few bands. If the user asks for that, the job loses its wrong readings.
+
+    A wrong reading has become a component by now, so its band is among those that the others predict least.
+    """
+    piece = replace(job.piece, readings=job.piece.readings.without(~job.readings.counted))
+    loners = np.argsort(-np.square(spectra).sum(axis=1))
+    for start in range(0, len(loners), SCREENED_BANDS):
+        few = Job(piece.part(np.array([0]), np.sort(loners[start : start + SCREENED_BANDS])), job.request)
+        posed = few.pose()
+        few.without_outliers(posed, Decoder(posed.problem, job.request.workers))
+        if not (job.request.reject and len(few.rejected)):
+            break
+        job.rejected = np.union1d(job.rejected, few.rejected)
+        job.readings = job.readings.without(np.isin(piece.numbers(), few.rejected))
+    return few.warnings
+
+
+def _as_they_are(job: Job, components: Components, doubts: list[str], watch: Watch | None) -> Outcome | None:
+    """With the noise and the doubts that the components have shown, which all bands together may hide."""
+    if job.noise is None and components.floor:
+        job.stated_noise = components.floor * job.units.reading
+        if (components.loudness != 1).any():
+            shape = job.readings.values.shape
+            factors = components.loudness.reshape(-1, *[1] * (len(shape) - 2)) ** -2
+            job.readings = job.readings.weighted(np.broadcast_to(factors, shape))
+    outcome = decode_whole(job, watch)
+    job.warnings = job.warnings or doubts
+    return outcome
 
 
 def _misses(job: Job, image: Array) -> Array:

@@ -140,7 +140,8 @@ def test_gaps_are_mixed_if_all_bands_share_them_or_the_others_predict_them(lost,
     whole = decoded(PIXELS.measurements(values, noise=2)).image
     values[lost] = np.nan
     assert rms(decoded(PIXELS.measurements(values, noise=2)).image - CUBE) < 1.1 * rms(whole - CUBE)
-    assert len(mixes) == 1 + is_mixed
+    assert (mixes[-1] < BANDS) == is_mixed
+    assert len(mixes) == 2
 
 
 def test_noise_that_the_mixes_hide_is_taken_from_the_other_components():
@@ -163,3 +164,53 @@ def test_the_expected_error_follows_the_true_one_from_band_to_band(mixes):
     assert mixes
     np.testing.assert_allclose(expected, true, rtol=0.5)
     assert np.corrcoef(expected, true)[0, 1] > 0.8
+
+
+def visited_error(result, cube=CUBE, bands=np.s_[:]):
+    return rms((result.image - cube)[PIXELS.mask][:, bands])
+
+
+@pytest.mark.parametrize("noisy", [1, 6, 20])
+def test_noisy_bands_do_not_spoil_the_clean_ones(noisy):
+    levels = np.where(np.arange(BANDS) < BANDS - noisy, 2, 40)
+    values = PIXELS.forward(CUBE + levels * np.random.default_rng(0).standard_normal(CUBE.shape))
+    found, stated = (decoded(PIXELS.measurements(values, noise=noise)) for noise in (None, levels))
+    assert visited_error(found, bands=levels == 2) < 1.3 * visited_error(stated, bands=levels == 2)
+
+
+@each_sensing
+def test_a_picture_in_one_band_is_not_taken_for_its_noise(sensing):
+    cube = CUBE.copy()
+    cube[..., 9] = cs.read_image("sample:camera")[::16, ::16]
+    values = readings_of(cube, sensing, 2)
+    found, stated = (decoded(sensing.measurements(values, noise=noise)).image - cube for noise in (None, 2))
+    assert rms(found[..., 9]) < 1.1 * rms(stated[..., 9])
+
+
+@pytest.mark.parametrize(("share", "noise"), [(0.05, None), (0.15, 2)])
+def test_spectra_with_scattered_gaps_are_denoised(share, noise):
+    values = readings_of(CUBE, PIXELS, 2)
+    values[np.random.default_rng(0).random(values.shape) < share] = np.nan
+    assert visited_error(decoded(PIXELS.measurements(values, noise=noise))) < 0.8
+
+
+@pytest.mark.parametrize(("sensing", "count"), [(PIXELS, 1), (HADAMARD, 8)], ids=["pixels", "hadamard"])
+def test_cosmic_rays_leave_the_noise_as_it_is_and_the_rest_is_mixed_once_they_are_rejected(sensing, count, mixes):
+    values = readings_of(CUBE, sensing, 2)
+    clean = decoded(sensing.measurements(values))
+    rays = np.ravel_multi_index((np.arange(count) * 25 + 100, np.arange(count) * 7 + 5), values.shape)
+    values.ravel()[rays] += 3000
+    taken = sensing.measurements(values)
+    result = decoded(taken, reject=True)
+    assert result.rejected.tolist() == rays.tolist()
+    assert max(mixes) <= 4
+    assert rms(result.image - CUBE) < 1.05 * rms(clean.image - CUBE)
+    assert decoded(taken).noise == pytest.approx(2, rel=0.1)
+
+
+def test_an_empty_band_is_not_said_to_be_0_where_the_bounds_forbid_that():
+    values = readings_of(CUBE, PIXELS, 2)
+    values[:, 40] = np.nan
+    result = decoded(PIXELS.measurements(values), method="linear", bounds=(5, None))
+    assert (result.image[..., 40] == 5).all()
+    assert "band 40, counting from 0, has no readings, and is set as near to 0 as the bounds allow" in result.warnings
