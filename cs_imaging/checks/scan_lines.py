@@ -80,7 +80,9 @@ class Misalignment(NamedTuple):
     def note(self) -> str:
         faults = ["ran backward"] * self.is_mirrored
         if self.lag:
-            faults.append(f"lay {abs(self.lag)} pixels to the {'right' if self.lag > 0 else 'left'}")
+            faults.append(
+                f"lay {abs(self.lag)} pixel{'s' * (abs(self.lag) > 1)} to the {'right' if self.lag > 0 else 'left'}"
+            )
         return f"every other line of the scan {' and '.join(faults)}, which was corrected"
 
 
@@ -91,13 +93,22 @@ def misalignment(scan: Array) -> Misalignment | None:
         return None
     visited = np.flatnonzero(~np.isnan(scan).all(axis=1))
     choices = [visited[visited % 2 == 1], visited[1::2]]
+    found = []
     for rows in choices[: 2 - np.array_equal(choices[0], choices[1])]:
         is_odd = np.isin(lines.rows, rows)
         between = 1 + np.flatnonzero(is_odd[1:-1] & ~is_odd[:-2] & ~is_odd[2:])
-        found = _best_alignment(lines, _spread_out(between), rows) if len(between) >= FEWEST_LINES // 3 else None
-        if found:
-            return found
-    return None
+        if len(between) >= FEWEST_LINES // 3:
+            found.append(_best_alignment(lines, _spread_out(between), rows))
+    return min(filter(None, found), key=lambda each: _roughness(lines, each), default=None)
+
+
+def _roughness(lines: Lines, misalignment: Misalignment) -> float:
+    """From line to line, once they are corrected."""
+    filled = lines.filled(np.arange(len(lines.rows)))
+    columns = np.arange(filled.shape[1])
+    for line in np.flatnonzero(np.isin(lines.rows, misalignment.rows)):
+        filled[line, misalignment.true_columns(columns, len(columns)) % len(columns)] = filled[line].copy()
+    return float(np.diff(filled, axis=0).std(axis=1).sum())
 
 
 def _best_alignment(lines: Lines, numbers: Array, rows: Array) -> Misalignment | None:

@@ -56,6 +56,15 @@ def test_lag_and_snake_order_are_corrected(fault, said):
     assert psnr(result) > psnr(decoded(CLEAN)) - 1.5
 
 
+@pytest.mark.parametrize("counted", ["rows", "visits"])
+def test_a_snake_over_skipped_lines_is_corrected(counted):
+    mask = cs.Pixels(TRUTH.shape, ratio=0.5, selection="lines").mask
+    backward = np.s_[1::2] if counted == "rows" else np.flatnonzero(mask[:, 0])[1::2]
+    scan = CLEAN.copy()
+    scan[backward] = scan[backward, ::-1]
+    assert psnr(decoded(scan, mask)) > psnr(decoded(CLEAN, mask)) - 0.5
+
+
 def test_all_bands_are_aligned_by_the_clearest():
     tints = np.array([0.02, 1, 0.5])
     result = decoded(misaligned(CLEAN[..., None] * tints, lag=4))

@@ -166,3 +166,19 @@ def test_from_writing_fringes_to_the_picture(readout, cli):
     with warnings.catch_warnings(action="ignore"):
         ideal = cs.reconstruct(cs.measure(SCENE, sensing="fourier", ratio=0.4))
     assert psnr(np.load("image.npy")) > psnr(ideal) - 0.5
+
+
+@pytest.mark.parametrize("steps", [3, 4])
+def test_the_totals_of_fringes_show_a_wrong_reading_and_the_noise(steps):
+    cycles = np.argwhere(np.ones((15, 8))) - (7, 0)
+    phases = np.tensordot(cycles / 32, np.indices((32, 32)), 1)[:, None] + np.arange(steps)[:, None, None] / steps
+    sums = np.tensordot(0.5 + 0.5 * np.cos(2 * np.pi * phases), SCENE) + np.random.default_rng(0).normal(
+        0, 50, (120, steps)
+    )
+    camera = cs.Fourier((32, 32), frequencies=cycles)
+    good = camera.measurements(sums, readout=f"{steps}-step")
+    assert good.noise == pytest.approx(camera.measurements(sums, readout=f"{steps}-step", noise=50).noise, rel=0.25)
+    sums[100, 1] *= 1.5
+    with pytest.warns(UserWarning, match="reading 100 is proven wrong"):
+        image = cs.reconstruct(camera.measurements(sums, readout=f"{steps}-step"), method="joint")
+    assert psnr(image) > psnr(cs.reconstruct(good, method="joint")) - 0.3

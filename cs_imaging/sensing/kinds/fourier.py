@@ -110,6 +110,7 @@ class Fourier(MaskedTransform):
         self.frequencies = None
         if frequencies is not None:
             refuse_beside("frequencies", ratio=ratio, selection=selection, mask=mask)
+            self.usual_mistakes = fringes.USUAL_MISTAKES
             self.frequencies = read_only(fringes.checked_frequencies(frequencies, self.axes.plane))
             places = np.ravel_multi_index(tuple(self.frequencies.T), self.axes.plane, mode="wrap")
             self.sample_mask(np.isin(np.arange(self.axes.area), places).reshape(self.axes.plane))
@@ -160,6 +161,11 @@ class Fourier(MaskedTransform):
             raise ValueError("the readout of fringes needs their frequencies (--indices), in the order shown")
         by_step = partial(fringes.by_step, made_for=self.axes, count=self.count, steps=STEPS[readout])
         sums, axes = by_step(readings)
+        doubts = fringes.doubts_of_order(sums)
+        faulty, scatter = fringes.by_their_totals(sums)
+        faulty &= self.frequencies.any(axis=1) & (not doubts)  # no picture could stand in for the mean
+        if noise is None and not doubts:
+            noise = scatter
         if is_poisson(noise):  # every fringe takes about half the light
             check_counts(sums[~np.isnan(sums)])
             noise = math.sqrt(np.nanmean(sums))
@@ -169,7 +175,8 @@ class Fourier(MaskedTransform):
         elif noise is not None:
             noise = float(fringes.noise_of_coefficients(np.full(sums.shape[-1], checked_noise(noise)), axes.area))
         given = self.stored(axes.given(fringes.coefficients(sums, axes.area))).as_real()
-        return Measurements.of(self, self.with_noise(given, noise), data_range, doubts=fringes.doubts_of_order(sums))
+        given = replace(self.with_noise(given, noise), faulty=faulty if faulty.any() else None)
+        return Measurements.of(self, given, data_range, doubts=doubts)
 
     def stored(self, values: ArrayLike) -> Readings:
         readings = super().stored(values)
@@ -220,7 +227,7 @@ class Fourier(MaskedTransform):
         """Without padding, and with spikes marked."""
         if readings.noise != 0:
             readings = readings.without(self._padding(readings))
-        faulty = self._spikes(readings)
+        faulty = self._spikes(readings) | (False if readings.faulty is None else readings.faulty)
         first = np.nan_to_num(self._grids(readings.without(faulty))[0])
         is_swapped = self.centered and has_swapped_quadrants(self.transform.shifted(Fft().adjoint(first)))
         down, across = self._frequencies(self.places_in(readings.axes))

@@ -6,14 +6,17 @@ Fringe k of n is ½ + ½·cos(2π(u·y/H + v·x/W) + 2πk/n) (Zhang, Ma and Zhon
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from ..._checks import double, real_array, size_text
 from ..._types import Array
 from ..axes import Axes
 from ..readings import with_gaps
-from .readouts import FEWEST_PAIRS
+from .readouts import FEWEST_PAIRS, LAMP_WINDOW, OFF_SHARE, OFF_SUM, ROUNDED
 from .sampled import checked_series
+
+USUAL_MISTAKES = "the readings may not follow the order of the frequencies, or the steps may shift the other way"
 
 
 def checked_frequencies(given: ArrayLike, plane: tuple[int, int]) -> Array:
@@ -54,8 +57,28 @@ def noise_of_coefficients(levels: Array, area: int) -> Array:
     return np.hypot.reduce(levels, axis=-1) * (4 / levels.shape[-1] / math.sqrt(area))
 
 
+def by_their_totals(sums: Array) -> tuple[Array, float | None]:
+    """A mask of the frequencies that are proven wrong, and the noise of a sum, if they show any.
+
+    The steps of a frequency add up to even light, so all have the same total, but for the lamp's drift.
+    """
+    totals = sums.sum(axis=-1)
+    excess = np.zeros(totals.shape)
+    usual = np.full((*totals.shape[:2], 1), np.inf)
+    for layer in np.ndindex(totals.shape[:2]):
+        is_read = ~np.isnan(totals[layer])
+        if is_read.sum() >= FEWEST_PAIRS:
+            read = totals[layer][is_read]
+            excess[layer][is_read] = read - scipy.ndimage.median_filter(read, LAMP_WINDOW, mode="mirror")
+            usual[layer] = np.median(np.abs(np.diff(read))) / math.sqrt(2)
+    rounding = ROUNDED * np.abs(np.nan_to_num(totals))
+    faulty = np.abs(excess) > np.fmax(OFF_SUM * usual + rounding, OFF_SHARE * np.ptp(sums, axis=-1))
+    noise = float(np.median(usual)) / scipy.special.ndtri(0.75) / math.sqrt(sums.shape[-1])
+    return faulty, noise if 1e-9 * np.nanmax(np.abs(sums)) < noise < np.inf else None
+
+
 def doubts_of_order(sums: Array) -> list[str]:
-    """The steps of a frequency add up to even light, so all frequencies have the same sum."""
+    """See `by_their_totals`."""
     first = sums[0, 0]
     if len(first) < FEWEST_PAIRS or np.isnan(first).any():
         return []

@@ -60,7 +60,9 @@ def from_binary(sums: Array, places: Array, wholes: Array, signs: Array) -> Arra
             tile = layer_wholes == whole
             even = (layer_places == whole) & is_read
             if not even.any():
-                raise ValueError(f"a binary readout needs the pattern of index {whole}, which is all ones")
+                raise ValueError(
+                    f"a binary readout needs the pattern of index {whole}, which is all ones, and its reading"
+                )
             lit = even & (signs > 0)  # without it, most patterns still take about half the light
             result[tile] -= layer[lit].mean() if lit.any() else 2 * np.median(layer[tile & is_read])
     return signed * signs
