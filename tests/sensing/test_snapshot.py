@@ -78,3 +78,14 @@ def test_a_raw_exposure_gives_a_colour_video(cli, pattern):
     )
     assert "dark level of 6" in report["notes"][0]
     assert cs.psnr(COLOUR, np.load("x.npy"), data_range=255, frames=True) > 29
+
+
+def test_the_start_does_not_hang_on_the_step_at_which_it_stops(monkeypatch):
+    photo = cs.read_image("sample:astronaut")
+    video = np.array([photo[100 + step : 228 + step, 150 + 2 * step : 278 + 2 * step] for step in range(8)])
+    taken = cs.measure(video, sensing=cs.Snapshot((128, 128), bayer="RGGB"))
+    scores = []
+    for steps in (88, 90, 92):
+        monkeypatch.setattr("cs_imaging.sensing.snapshot_start.STEPS", steps)
+        scores.append(cs.psnr(video, cs.reconstruct(taken, method="joint", effort=0.2), frames=True))
+    assert np.ptp(scores) < 0.2

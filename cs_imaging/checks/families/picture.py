@@ -1,5 +1,6 @@
 """Readings that form a picture of their own, as a sinogram or a lensless camera's exposure does."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,7 +12,7 @@ from ..._types import Array
 from ...decoding.decoder import Decoder
 from ...decoding.gaussian import bridged, spectrum_of
 from ...decoding.problem import Problem
-from ..held_out import SIGNIFICANT, Trial
+from ..held_out import BETTER, SIGNIFICANT, Trial
 from ..likeness import ROUNDING
 from ..spectrum import floor_under
 from ..surprise import Screen, Surprise
@@ -34,6 +35,11 @@ class PictureFamily(RasterFamily):
         return Screen(
             self._in_line, suspect_z_score=5, alarming_z_score=30, needed_lead=SIGNIFICANT, spreads_errors=True
         )
+
+    def shows_nothing(self, problem: Problem) -> bool:
+        """Those of any true picture are like their neighbours."""
+        y = bridged(problem.y, problem.counted).reshape(-1, math.prod(self.layout))
+        return bool(np.diff(y).std() > BETTER * math.sqrt(2) * y.std(axis=1).mean())
 
     def faulty_lines(self, problem: Problem, rejecting: bool) -> FaultyLines | None:
         """Detectors that stand out from both neighbours in most views, which would leave rings."""
