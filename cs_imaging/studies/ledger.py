@@ -110,7 +110,8 @@ class Ledger:
         found = set(map(id, map(self.find, planned)))
         self._give_up("that were to be run again", lambda row: id(row) in found)
         for subject, is_its in self._vouched.items():
-            if kept := sum(map(is_its, self._rows.values())):
+            kept = sum(map(is_its, self._rows.values()))
+            if kept:
                 warn(
                     f"kept {_rows(kept)} of {subject} outside this run, since its code is unchanged. If a file that "
                     "it reads has changed, redo those too"
@@ -119,7 +120,8 @@ class Ledger:
     def tell_losses(self) -> None:
         """Warn of the rows that a redo has dropped and not made again."""
         for words, rows in self._dropped.items():
-            if lost := sum(self.find(self.defaults | row) is None for row in rows):
+            lost = sum(self.find(self.defaults | row) is None for row in rows)
+            if lost:
                 warn(f"the folder has lost {_rows(lost)} {words}: this run did not replace them")
 
     def _give_up(self, words: str, is_dropped: Callable[[Row], bool]) -> None:

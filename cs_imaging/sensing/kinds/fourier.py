@@ -161,6 +161,9 @@ class Fourier(MaskedTransform):
             raise ValueError("the readout of fringes needs their frequencies (--indices), in the order shown")
         by_step = partial(fringes.by_step, made_for=self.axes, count=self.count, steps=STEPS[readout])
         sums, axes = by_step(readings)
+        if np.ndim(noise):  # type: ignore[arg-type]
+            levels = arranged_noise(noise, np.shape(readings), sums.shape, lambda each: by_step(each)[0])
+            sums = np.where(levels == np.finfo(float).max, np.nan, sums)  # never taken
         doubts = fringes.doubts_of_order(sums)
         faulty, scatter = fringes.by_their_totals(sums)
         faulty &= self.frequencies.any(axis=1) & (not doubts)  # no picture could stand in for the mean
@@ -170,7 +173,6 @@ class Fourier(MaskedTransform):
             check_counts(sums[~np.isnan(sums)])
             noise = math.sqrt(np.nanmean(sums))
         if np.ndim(noise):  # type: ignore[arg-type]
-            levels = arranged_noise(noise, np.shape(readings), sums.shape, lambda each: by_step(each)[0])
             noise = axes.given(fringes.noise_of_coefficients(np.where(np.isnan(sums), 0, levels), axes.area))
         elif noise is not None:
             noise = float(fringes.noise_of_coefficients(np.full(sums.shape[-1], checked_noise(noise)), axes.area))

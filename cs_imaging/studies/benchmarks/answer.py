@@ -47,7 +47,8 @@ def answer_of(scores: Scores) -> tuple[list[str], list[Table]]:
     doubts = []
     if max(rates) > SAME_RATE * min(rates):
         doubts.append(f"at {rates[0]:.3g} against {rates[1]:.3g} measurements per pixel")
-    if lacking := scores.lacking(leader):
+    lacking = scores.lacking(leader)
+    if lacking:
         doubts.append(f"{leader} lacks scores on {some_of(lacking)}")
     sentences = _verdict(leader, second, leads[second], over, extent, ", and ".join(doubts))
     sentences += _catches(scores, rows, leader, second)
