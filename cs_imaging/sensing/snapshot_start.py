@@ -10,11 +10,12 @@ from .._kernels.dct import dct_matrix
 from .._types import Array
 from ..decoding.gaussian import dividing_by, expected_power, flat_fit, picture_spectrum, spectrum_of
 from ..decoding.problem import Problem
-from ..sparse.gradients import add, conjugate_gradients, dot
+from ..sparse.gradients import conjugate_gradients, dot
 
 # Fitted on the clips bunny and cockatoo.
 MOTION = 0.3  # over the DCT in time, the prior's weights are 1 and then MOTION/k^1.5
 STEPS = 90
+LAST_STEPS = 8  # of which the best is taken
 COLOUR = 0.03  # the weight of the two colour differences. Fitted on a pan across scikit-image's astronaut.
 LEAST_NOISE = 1e-6  # as a variance, of the prior's for one reading. It keeps the system definite.
 STRONGEST = 0.02  # the share of the spectrum that sets the prior's scale
@@ -36,25 +37,25 @@ def gaussian_mean(problem: Problem, period: int, noise: float) -> Array:
     variances = (variance / np.where(problem.counted, problem.weights, 1)).astype(np.float32)
     divide = dividing_by(power + np.float32(variance), np.ones(len(residual), bool))
 
-    # In float32 the residual leaps now and then, and a start from such a step costs several dB. So each step is mixed
-    # into the result only as far as that lowers its residual (minimal residual smoothing).
-    steady = x.copy()
-    left = residual.copy()
-
-    def mix_in() -> None:
-        change = residual - left
-        share = -dot(left, change) / (dot(change, change) or 1)
-        add(left, share, change)
-        add(steady, share, x - steady)
-
     def respond(direction: Array) -> tuple[Array, Array]:
-        mix_in()
         change = _from_dct(_to_dct(problem.A.adjoint(direction), prior) * prior, prior)
         return (problem.A.forward(change) + variances * direction) * problem.counted, change
 
-    conjugate_gradients(respond, residual, (x,), STEPS, lambda each: divide(each) * problem.counted)
-    mix_in()
-    return steady
+    best, least = x, np.inf
+    steps_left = STEPS
+
+    def precondition(each: Array) -> Array:
+        """It also sees each step's residual. That leaps now and then, and a start from such a step costs several dB."""
+        nonlocal best, least, steps_left
+        eased = divide(each) * problem.counted
+        energy = dot(each, eased)
+        if steps_left < LAST_STEPS and energy < least:
+            best, least = x.copy(), energy
+        steps_left -= 1
+        return eased
+
+    conjugate_gradients(respond, residual, (x,), STEPS + 1, precondition)
+    return best
 
 
 def _scale(readings: Array, power: Array) -> float:
