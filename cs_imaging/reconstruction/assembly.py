@@ -101,6 +101,7 @@ class Assembly:
     def _keep(self, job: Job, outcome: Outcome) -> None:
         piece = job.piece
         self._warn(job.warnings)
+        self._notes += [note for note in job.notes if note not in self._notes]
         self._stack = self._pasted(piece, outcome.image, self._stack)
         self._seen[np.ix_(piece.frames[piece.kept], piece.bands)] = piece.seen[piece.kept]
         if outcome.error_map is not None:

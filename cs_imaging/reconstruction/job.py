@@ -59,7 +59,8 @@ class Job:
         self.piece = piece
         self.request = request
         self.warnings: list[str] = []
-        self._mended = 0  # of those, the ones that tell of a fault that is gone
+        self.notes: list[str] = []
+        self._mended = 0  # of the warnings, the ones that tell of a fault that is gone
         self.rejected = np.zeros(0, int)
         self.readings, self.stated_noise = with_one_level(piece.readings)
         if request.reject is not False:

@@ -130,6 +130,8 @@ def _chosen_approach(job: Job, problem: Problem, family: Family, excerpt: Excerp
         approach = Approach(method, noise, last, None if last else share_of_linear(excerpt.trial, method, noise))
     else:
         approach = Approach(method, job.noise, last)
+    if job.request.effort != 1 and problem.complete and not approach.noise:
+        job.notes.append("effort changes nothing, since the readings are complete and exact")
     if last and problem.complete and not approach.noise:
         job.warnings.append(
             f"the denoiser {last.name} was not run, since the readings are complete and exact: if they are noisy, give "

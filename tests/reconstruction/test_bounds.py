@@ -48,3 +48,14 @@ def test_bad_bounds(bounds, message):
 def test_a_complex_image_has_none():
     with pytest.raises(ValueError, match="real images"):
         cs.reconstruct(cs.measure(PHANTOM + 1j, sensing="fourier"), bounds=(0, None))
+
+
+def test_bounds_hold_for_patterns_whose_bands_have_gaps_of_their_own():
+    rng = np.random.default_rng(0)
+    image = cs.read_image("sample:astronaut")[40:200:5, 150:330:5].astype(float)
+    sensing = cs.Patterns(image.shape, rng.integers(0, 2, (288, *image.shape[:2])))
+    values = cs.measure(image, sensing=sensing, noise=30).values
+    with pytest.warns(UserWarning, match="NaN"):
+        taken = sensing.measurements(np.where(rng.random(values.shape) < 0.04, np.nan, values), noise=30)
+    free, bounded = (cs.reconstruct(taken, method="linear", bounds=bounds) for bounds in (None, (0, 255)))
+    assert cs.psnr(image, bounded, data_range=255) > cs.psnr(image, free, data_range=255) - 0.1

@@ -167,7 +167,7 @@ class Fourier(MaskedTransform):
         doubts = fringes.doubts_of_order(sums)
         faulty, scatter = fringes.by_their_totals(sums)
         faulty &= self.frequencies.any(axis=1) & (not doubts)  # no picture could stand in for the mean
-        if noise is None and not doubts:
+        if noise is None and not doubts and (scatter or 0) < fringes.MOST_SCATTER * np.nanmean(np.abs(sums)):
             noise = scatter
         if is_poisson(noise):  # every fringe takes about half the light
             check_counts(sums[~np.isnan(sums)])

@@ -16,6 +16,7 @@ from ..readings import with_gaps
 from .readouts import FEWEST_PAIRS, LAMP_WINDOW, OFF_SHARE, OFF_SUM, ROUNDED
 from .sampled import checked_series
 
+MOST_SCATTER = 0.1  # of a reading. Totals that scatter more are as likely to be in a wrong order as to be noisy.
 USUAL_MISTAKES = "the readings may not follow the order of the frequencies, or the steps may shift the other way"
 
 

@@ -23,7 +23,7 @@ from ..axes import Axes
 from ..background import background_basis
 from ..maps.basic import LinearMap
 from ..measurements import Measurements
-from ..projections.factored import FactoredProjection
+from ..projections.factored import FactoredProjection, band_by_band
 from ..projections.iterative import iterative_projection
 from ..protocol import Sensing
 from ..readings import Readings
@@ -154,9 +154,11 @@ class Patterns(Sensing):
     def _projection(self, problem: Problem, workers: Workers) -> Projection:
         weights = problem.weights.reshape(-1, self._count)
         too_large = scipy.sparse.issparse(self.matrix) and math.prod(self.matrix.shape) > LARGEST_DENSIFIED
-        if too_large or self._count > MOST_FACTORED or self.matrix.dtype.kind == "c" or (weights != weights[0]).any():
+        are_alike = (weights == weights[0]).all()
+        if too_large or (self._count if are_alike else weights.size) > MOST_FACTORED or self.matrix.dtype.kind == "c":
             return iterative_projection(problem, workers)
-        return FactoredProjection(numeric_array("matrix", self.matrix), self.gain, problem, workers)
+        factored = FactoredProjection if are_alike else band_by_band
+        return factored(numeric_array("matrix", self.matrix), self.gain, problem, workers)
 
     def entries(self) -> Options:
         if scipy.sparse.issparse(self.matrix):

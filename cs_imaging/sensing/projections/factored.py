@@ -1,12 +1,14 @@
 """The exact projection for a dense matrix of patterns, from the eigenvectors of its Gram matrix."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from ..._kernels.threads import Workers, slices
 from ..._types import Array
+from ...decoding.loop import Projection
 from ...decoding.problem import Problem
 
 PARTS = 8  # of a product, for threads. Their number is fixed, so the sums do not depend on the threads.
@@ -66,3 +68,15 @@ class FactoredProjection:
             np.add(pixels[:, self._columns[k]], gap @ self._basis[k], out=result[:, self._columns[k]])
 
         self._workers.each(correct_part, range(len(self._basis)))
+
+
+def band_by_band(matrix: Array, gain: float, problem: Problem, workers: Workers) -> Projection:
+    """For bands whose weights differ, as where each has gaps of its own."""
+    bands = zip(problem.y.reshape(-1, len(matrix)), problem.weights.reshape(-1, len(matrix)), strict=True)
+    each = [FactoredProjection(matrix, gain, replace(problem, y=y, weights=weights), workers) for y, weights in bands]
+
+    def project(z: Array, ridge: float, out: Array, thorough: bool = False) -> None:
+        for own, band, result in zip(each, z.reshape(len(each), -1), out.reshape(len(each), -1), strict=True):
+            own(band, ridge, result)
+
+    return project
