@@ -166,6 +166,15 @@ def test_version_4_echoes_keep_their_phase():
     np.testing.assert_allclose(second / first, 1j, atol=0.02)
 
 
+def test_version_5_counts_and_fringes():
+    counts = cs.load_measurements(FIXTURES / "counts_v5.npz")
+    assert counts.noise == "poisson"
+    assert counts.sensing.has_line_offsets
+    assert cs.psnr(RAMP, cs.reconstruct(counts)) > 30
+    fringes = cs.load_measurements(FIXTURES / "fringes_v5.npz")
+    np.testing.assert_allclose(fringes.values, np.fft.fft2(RAMP, norm="ortho")[[0, 1, 0, -1], [0, 0, 1, 2]], atol=1e-9)
+
+
 def test_version_4_covariance():
     taken = cs.load_measurements(FIXTURES / "covariance_v4.npz")
     np.testing.assert_allclose(taken.sensing.covariance, [[1.5, 0.2j], [-0.2j, 0.5]])
