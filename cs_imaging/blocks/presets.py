@@ -62,7 +62,7 @@ PRESETS = {
         image_prior=True,
         noise_shares=(0.0, 0.45),
         whitens=True,
-        shows="Under tuned, the weights on the columns do most of the work, and the main solvers take only a few "
+        shows="Under tuned, favouring low frequencies brings most of the gain, and the main solvers take only a few "
         "steps. So they score alike, and the baseline least-norm shows what they add. To compare the papers' own "
         "algorithms, give --preset paper.",
     ),

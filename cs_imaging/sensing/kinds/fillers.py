@@ -48,4 +48,4 @@ def zeros_stand_out(values: Array) -> bool:
     if zeros < COMMON * values.size:
         return False
     counts = np.unique(values[(values != 0) & ~np.isnan(values)], return_counts=True)[1]
-    return len(counts) > FEW_LEVELS and zeros > FAR_COMMONER * counts.max()
+    return bool(len(counts) > FEW_LEVELS and zeros > FAR_COMMONER * counts.max())
