@@ -1,5 +1,4 @@
 import os
-import sys
 from pathlib import Path
 
 import pytest
@@ -8,8 +7,6 @@ from hypothesis import settings
 
 import cs_imaging as cs
 from cs_imaging.cli.main import main
-
-sys.modules["sparse"] = None  # or Dask would take the folder tests/sparse for the library of that name
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
