@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 PANEL_INCHES = 1.75
 LINE_INCHES = 0.14
 MOST_COLUMNS = 7
-TITLE_WIDTH = 26  # the characters that fit over a panel
+TITLE_WIDTH = 28  # the characters that fit over a panel
 MOST_IMAGES = 60
 FRAME_COLOUR = "#E69F00"
 
