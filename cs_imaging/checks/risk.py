@@ -40,7 +40,8 @@ class Blend(NamedTuple):
 
 
 def is_heavy(noise: float, x: Array) -> bool:
-    return noise > HEAVY * contrast_of(x).ordinary
+    """A blur would smear a small, bright object too, so its cells count. Planes that miss the object are all 0."""
+    return bool(x.any()) and noise > HEAVY * contrast_of(x).with_outliers
 
 
 def least_risky(

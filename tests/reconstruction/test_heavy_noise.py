@@ -8,6 +8,7 @@ import scipy
 from helpers import coil_maps
 
 import cs_imaging as cs
+from cs_imaging.checks.risk import is_heavy
 from cs_imaging.sensing.photons import Anscombe, Photons
 
 CAMERA = cs.read_image("sample:camera").reshape(64, 8, 64, 8).mean(axis=(1, 3))
@@ -40,6 +41,15 @@ def test_heavy_noise_on_a_smooth_scene(sensing, is_stated):
     result = cs.reconstruct(taken, method="joint", full_output=True)
     assert score(BOWL, result.image) > plain_score(BOWL, taken) - 1
     assert result.noise == pytest.approx(100, rel=0.1)
+
+
+def test_noise_is_weighed_against_a_small_object_and_not_its_empty_ground():
+    planes = np.zeros((8, 1, 64, 64), np.float32)
+    assert not is_heavy(1, planes)
+    planes += np.random.default_rng(0).normal(0, 0.1, planes.shape)
+    planes[-1, 0, 16:48, 16:48] = CAMERA[::2, ::2]
+    assert not is_heavy(1, planes)
+    assert is_heavy(100, planes)
 
 
 def test_exact_readings_in_the_cake_cutting_order_are_not_taken_for_noisy():
