@@ -51,7 +51,7 @@ def as_planes(scan: Scan, given: Given) -> Planes:
         mask = _volume_mask(mask_for(given.mask, shapes, scan.layout, index), kspace.shape[1:])
         return np.where(mask, kspace, 0)
 
-    kspace = np.nan_to_num(masked(0, first.kspace))
+    kspace = _zeroed(masked(0, first.kspace))
     if not kspace.any():
         raise EmptySliceError
     normal = _complete_axis(np.asarray(kspace.any(axis=0)), (0,) if is_stack else (2, 0, 1))
@@ -66,8 +66,7 @@ def as_planes(scan: Scan, given: Given) -> Planes:
         raw = scan.read(index)
         whole = masked(index, raw.kspace)
         unread = np.isnan(whole)
-        if unread.any():
-            whole = np.where(unread, 0, whole)
+        whole = _zeroed(whole)
         _complete_axis(np.asarray(whole.any(axis=0)), (normal,))
         planes = _along(whole, normal, count)
         if unread.any():
@@ -93,6 +92,12 @@ def as_planes(scan: Scan, given: Given) -> Planes:
     rows, columns = np.minimum(sizes, np.delete(kspace.shape[1:], normal)).tolist()
     for_planes = given._replace(mask=None, maps=maps, shape=(rows, columns))
     return Planes(flat._replace(size=None, voxel=None), for_planes, normal, slab, scan.voxel)
+
+
+def _zeroed(kspace: Array) -> Array:
+    """With 0 for NaN. A volume is large, so it is copied only if it has any."""
+    unread = np.isnan(kspace)
+    return np.where(unread, 0, kspace) if unread.any() else kspace
 
 
 def _volume_mask(mask: Array, shape: tuple[int, ...]) -> Array:
