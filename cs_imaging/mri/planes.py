@@ -51,7 +51,7 @@ def as_planes(scan: Scan, given: Given) -> Planes:
         mask = _volume_mask(mask_for(given.mask, shapes, scan.layout, index), kspace.shape[1:])
         return np.where(mask, kspace, 0)
 
-    kspace = _zeroed(masked(0, first.kspace))
+    kspace, _ = _without_nan(masked(0, first.kspace))
     if not kspace.any():
         raise EmptySliceError
     normal = _complete_axis(np.asarray(kspace.any(axis=0)), (0,) if is_stack else (2, 0, 1))
@@ -64,9 +64,7 @@ def as_planes(scan: Scan, given: Given) -> Planes:
     @lru_cache(1)
     def transformed(index: int) -> Slice:
         raw = scan.read(index)
-        whole = masked(index, raw.kspace)
-        unread = np.isnan(whole)
-        whole = _zeroed(whole)
+        whole, unread = _without_nan(masked(index, raw.kspace))
         _complete_axis(np.asarray(whole.any(axis=0)), (normal,))
         planes = _along(whole, normal, count)
         if unread.any():
@@ -94,10 +92,12 @@ def as_planes(scan: Scan, given: Given) -> Planes:
     return Planes(flat._replace(size=None, voxel=None), for_planes, normal, slab, scan.voxel)
 
 
-def _zeroed(kspace: Array) -> Array:
-    """With 0 for NaN. A volume is large, so it is copied only if it has any."""
+def _without_nan(kspace: Array) -> tuple[Array, Array]:
+    """The k-space with 0 for each NaN, and a mask of those. A volume is large, so it is copied only if it has any."""
     unread = np.isnan(kspace)
-    return np.where(unread, 0, kspace) if unread.any() else kspace
+    if unread.any():
+        kspace = np.where(unread, 0, kspace)
+    return kspace, unread
 
 
 def _volume_mask(mask: Array, shape: tuple[int, ...]) -> Array:
