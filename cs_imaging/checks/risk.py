@@ -40,8 +40,11 @@ class Blend(NamedTuple):
 
 
 def is_heavy(noise: float, x: Array) -> bool:
-    """A blur would smear a small, bright object too, so its cells count. Planes that miss the object are all 0."""
-    return bool(x.any()) and noise > HEAVY * contrast_of(x).with_outliers
+    """Whether the noise is so large beside the picture's contrast that a blur may improve the picture."""
+    if not x.any():  # as in the planes of a volume that miss the object
+        return False
+    # A small object on an empty ground counts among the outliers, and a blur would smear it too.
+    return noise > HEAVY * contrast_of(x).with_outliers
 
 
 def least_risky(
